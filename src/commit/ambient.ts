@@ -1,0 +1,51 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import type { Lane } from '../util/lane.js';
+import type { Effect } from './effect.js';
+
+/** A task's transaction, as the rest of the server sees it. */
+export interface AmbientTransaction {
+  /** The scheduler that runs it: one process can hold several servers. */
+  readonly scheduler: object;
+  /** True once the task has returned and its commit has succeeded; code that outlives it is then outside. */
+  readonly isCommitted: boolean;
+  /**
+   * Keeps an effect until the commit. Throws `TRANSACTION_NOT_ACTIVE` if the attempt has failed. If the task
+   * has returned and the commit is under way, the effect follows that commit, provided it succeeds.
+   */
+  hold(effect: Effect): void;
+}
+
+/** A call from server code whose hooks are running. */
+export interface AmbientCall {
+  isRunning: boolean;
+  /** Orders the calls that those hooks make, which must not queue behind the call that waits for them. */
+  lane?: Lane;
+}
+
+export interface Ambient {
+  readonly transaction?: AmbientTransaction;
+  readonly call?: AmbientCall;
+}
+
+const NOTHING: Ambient = {};
+const storage = new AsyncLocalStorage<Ambient>();
+
+/** What the running code is a part of. */
+export function ambient(): Ambient {
+  return storage.getStore() ?? NOTHING;
+}
+
+export function within<T>(surroundings: Ambient, run: () => T): T {
+  return ambient() === surroundings ? run() : storage.run(surroundings, run);
+}
+
+/** Runs code, and the timers and promises that it starts, outside any transaction. */
+export function outside<T>(run: () => T): T {
+  return within(NOTHING, run);
+}
+
+/** The transaction of `scheduler` that the running code belongs to, if any. */
+export function currentTransaction(scheduler: object): AmbientTransaction | undefined {
+  const { transaction } = ambient();
+  return transaction?.scheduler === scheduler && !transaction.isCommitted ? transaction : undefined;
+}

@@ -1,0 +1,24 @@
+// Hooks may answer at once or later. These helpers chain such answers without making a promise for
+// one that came at once, which keeps the usual message free of promises and of `await`.
+
+export type MaybePromise<T> = T | Promise<T>;
+
+/** Passes `value` to `next`: now if it is known, otherwise when it is. */
+export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}
+
+/** Asks about each item in turn, and stops at the first answer that is not `undefined`. */
+export function firstAnswer<Item, Answer>(
+  items: readonly Item[],
+  ask: (item: Item) => MaybePromise<Answer | undefined>,
+  from = 0,
+): MaybePromise<Answer | undefined> {
+  for (let index = from; index < items.length; index++) {
+    const answer = ask(items[index] as Item);
+    if (answer === undefined) continue;
+    if (!(answer instanceof Promise)) return answer;
+    return answer.then((late) => (late === undefined ? firstAnswer(items, ask, index + 1) : late));
+  }
+  return undefined;
+}
