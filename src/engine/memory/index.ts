@@ -1,0 +1,74 @@
+import { findConflict, type Snapshot } from '../conflict.js';
+import type { Commit, Conflict, Engine, EngineHost, Entry, Log, LogPage } from '../engine.js';
+import { Sweeper } from '../retention.js';
+import { MemoryLogs } from './logs.js';
+import { SortedKeys } from './sorted-keys.js';
+
+/** An engine that keeps everything in this process. Its contents last as long as the object, through `close` too. */
+export function memoryEngine(): Engine {
+  return new MemoryEngine();
+}
+
+class MemoryEngine implements Engine {
+  readonly #values = new MemoryValues();
+  readonly #logs = new MemoryLogs();
+  #sweeper: Sweeper | undefined;
+
+  async open({ logger }: EngineHost): Promise<void> {
+    this.#sweeper ??= new Sweeper(
+      () => this.#logs.sweep(),
+      (err) => logger.error({ err }, 'Expired messages could not be freed'),
+    );
+  }
+
+  async close(): Promise<void> {
+    this.#sweeper?.stop();
+    this.#sweeper = undefined;
+  }
+
+  async get(key: string): Promise<string | undefined> {
+    return this.#values.get(key);
+  }
+
+  async list(prefix: string): Promise<Entry[]> {
+    return this.#values.list(prefix);
+  }
+
+  async commit(commit: Commit): Promise<Conflict | undefined> {
+    const conflict = findConflict(commit, this.#values);
+    if (conflict) return conflict;
+    for (const [key, value] of commit.writes) this.#values.write(key, value);
+    const stamps = commit.posts.map(({ log, body }) => log && this.#logs.append(log, body));
+    // As on the other engines, `committed` never runs inside the call. If it did, a commit made from
+    // there would be confirmed in the middle of this one's confirmation.
+    await Promise.resolve();
+    commit.committed(stamps);
+    return undefined;
+  }
+
+  async readLog(log: Log, after: number, maxBytes: number): Promise<LogPage> {
+    return this.#logs.read(log, after, maxBytes);
+  }
+}
+
+class MemoryValues implements Snapshot {
+  readonly #values = new Map<string, string>();
+  readonly #keys = new SortedKeys();
+
+  get(key: string): string | undefined {
+    return this.#values.get(key);
+  }
+
+  list(prefix: string): Entry[] {
+    return this.#keys.startingWith(prefix).map((key) => [key, this.#values.get(key)!]);
+  }
+
+  write(key: string, value: string | undefined): void {
+    if (value === undefined) {
+      if (this.#values.delete(key)) this.#keys.delete(key);
+      return;
+    }
+    if (!this.#values.has(key)) this.#keys.add(key);
+    this.#values.set(key, value);
+  }
+}

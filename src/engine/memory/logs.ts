@@ -1,0 +1,83 @@
+import type { Log, LogEntry, LogPage, Stamp } from '../engine.js';
+import { expiryOf, lowestThat, SWEEP_STEP } from '../retention.js';
+import { SortedKeys } from './sorted-keys.js';
+
+const TIME_DIGITS = String(Number.MAX_SAFE_INTEGER).length;
+
+/** One channel's log. It outlives its entries, because positions are never reused. */
+interface Kept {
+  /** By position, from `first` to `last`. */
+  readonly entries: Map<number, LogEntry>;
+  first: number;
+  last: number;
+  time: number;
+  maxAge: number;
+  /** Its key in the schedule, while it has entries. */
+  appointment: string | undefined;
+}
+
+export class MemoryLogs {
+  readonly #logs = new Map<string, Kept>();
+  /** When each log is next to be swept: the time in digits, then the channel. */
+  readonly #schedule = new SortedKeys();
+
+  append({ channel, maxAge, maxMessages }: Log, body: string): Stamp {
+    let log = this.#logs.get(channel);
+    if (!log) {
+      log = { entries: new Map(), first: 1, last: 0, time: 0, maxAge, appointment: undefined };
+      this.#logs.set(channel, log);
+    }
+    const position = ++log.last;
+    const time = (log.time = Math.max(log.time, Date.now()));
+    log.entries.set(position, { position, time, body });
+    while (log.entries.size > maxMessages) log.entries.delete(log.first++);
+    if (log.appointment === undefined || log.maxAge !== maxAge) {
+      log.maxAge = maxAge;
+      this.#reschedule(channel, log);
+    }
+    return { position, time };
+  }
+
+  read({ channel, maxAge, maxMessages }: Log, after: number, maxBytes: number): LogPage {
+    const log = this.#logs.get(channel);
+    if (!log) return { entries: [], first: 1, last: 0 };
+    const { last } = log;
+    const now = Date.now();
+    const isFresh = (position: number) => expiryOf(log.entries.get(position)!.time, maxAge) > now;
+    const first = lowestThat(Math.max(log.first, last - maxMessages + 1), last + 1, isFresh);
+    const entries: LogEntry[] = [];
+    for (let position = Math.max(after + 1, first), bytes = 0; position <= last && bytes < maxBytes; position++) {
+      const entry = log.entries.get(position)!;
+      entries.push(entry);
+      bytes += entry.body.length;
+    }
+    return { entries, first, last };
+  }
+
+  /** Frees some expired entries. True if there may be more. */
+  sweep(): boolean {
+    const now = Date.now();
+    for (let budget = SWEEP_STEP; budget > 0; budget--) {
+      const next = this.#schedule.first;
+      if (next === undefined || Number(next.slice(0, TIME_DIGITS)) > now) return false;
+      const channel = next.slice(TIME_DIGITS);
+      const log = this.#logs.get(channel)!;
+      for (; budget > 0 && expiryOfOldest(log) <= now; budget--) log.entries.delete(log.first++);
+      this.#reschedule(channel, log);
+    }
+    return true;
+  }
+
+  #reschedule(channel: string, log: Kept): void {
+    if (log.appointment !== undefined) this.#schedule.delete(log.appointment);
+    log.appointment = undefined;
+    if (log.entries.size === 0) return;
+    log.appointment = String(expiryOfOldest(log)).padStart(TIME_DIGITS, '0') + channel;
+    this.#schedule.add(log.appointment);
+  }
+}
+
+function expiryOfOldest(log: Kept): number {
+  const oldest = log.entries.get(log.first);
+  return oldest ? expiryOf(oldest.time, log.maxAge) : Infinity;
+}

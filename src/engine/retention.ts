@@ -1,0 +1,55 @@
+import type { MaybePromise } from '../util/maybe-promise.js';
+
+/** How often an engine looks for entries that have grown too old, in milliseconds. */
+export const SWEEP_INTERVAL = 1000;
+
+/** The most entries that one step of a sweep frees, so that it never holds up other work for long. */
+export const SWEEP_STEP = 2000;
+
+/** When an entry made at `time` is too old to keep. */
+export function expiryOf(time: number, maxAge: number): number {
+  return Math.min(time + Math.ceil(maxAge), Number.MAX_SAFE_INTEGER);
+}
+
+/** The lowest number from `low` up to `high` that passes `test`, or else `high`. Those that pass must come last. */
+export function lowestThat(low: number, high: number, test: (candidate: number) => boolean): number {
+  while (low < high) {
+    const middle = low + Math.floor((high - low) / 2);
+    if (test(middle)) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+/** Frees expired entries in the background. `step` does a bounded part, and says whether more is due. */
+export class Sweeper {
+  #timer: NodeJS.Timeout | undefined;
+  #stopped = false;
+  readonly #step: () => MaybePromise<boolean>;
+  readonly #failed: (error: unknown) => void;
+
+  constructor(step: () => MaybePromise<boolean>, failed: (error: unknown) => void) {
+    this.#step = step;
+    this.#failed = failed;
+    this.#sweepAfter(SWEEP_INTERVAL);
+  }
+
+  stop(): void {
+    this.#stopped = true;
+    clearTimeout(this.#timer);
+  }
+
+  #sweepAfter(delay: number): void {
+    if (!this.#stopped) this.#timer = setTimeout(() => void this.#sweep(), delay).unref();
+  }
+
+  async #sweep(): Promise<void> {
+    let more = false;
+    try {
+      more = await this.#step();
+    } catch (error) {
+      if (!this.#stopped) this.#failed(error);
+    }
+    this.#sweepAfter(more ? 0 : SWEEP_INTERVAL);
+  }
+}
