@@ -1,0 +1,54 @@
+import type { Changes, Engine, Entry } from '../engine/engine.js';
+import { errorOf } from '../errors/error.js';
+import { compareKeys } from './keys.js';
+
+/** The store as one run of a task sees it: what it has read from the engine, under what it has written. */
+export class Workspace implements Changes {
+  readonly reads = new Map<string, string | undefined>();
+  readonly lists = new Map<string, readonly Entry[]>();
+  readonly writes = new Map<string, string | undefined>();
+  readonly #engine: Engine;
+  #isOpen = true;
+
+  constructor(engine: Engine) {
+    this.#engine = engine;
+  }
+
+  get hasRead(): boolean {
+    return this.reads.size > 0 || this.lists.size > 0;
+  }
+
+  assertOpen(): void {
+    if (!this.#isOpen) throw errorOf('TRANSACTION_NOT_ACTIVE');
+  }
+
+  close(): void {
+    this.#isOpen = false;
+  }
+
+  async get(key: string): Promise<string | undefined> {
+    if (this.writes.has(key)) return this.writes.get(key);
+    return this.reads.has(key) ? this.reads.get(key) : this.#remember(this.reads, key, await this.#engine.get(key));
+  }
+
+  async list(prefix: string): Promise<readonly Entry[]> {
+    const written = [...this.writes].filter(([key]) => key.startsWith(prefix));
+    const stored = this.lists.get(prefix) ?? this.#remember(this.lists, prefix, await this.#engine.list(prefix));
+    if (written.length === 0) return stored;
+
+    const merged = new Map(stored);
+    for (const [key, value] of written) {
+      if (value === undefined) merged.delete(key);
+      else merged.set(key, value);
+    }
+    return [...merged].sort(([a], [b]) => compareKeys(a, b));
+  }
+
+  #remember<T>(seen: Map<string, T>, key: string, found: T): T {
+    // Of two reads under way at once the first counts, since only one can be validated.
+    if (seen.has(key)) return seen.get(key) as T;
+    // A read that the task did not wait for must not change a commit that has begun.
+    if (this.#isOpen) seen.set(key, found);
+    return found;
+  }
+}
