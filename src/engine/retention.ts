@@ -1,7 +1,8 @@
+import type { Logger } from '../util/logger.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
 
 /** How often an engine looks for entries that have grown too old, in milliseconds. */
-export const SWEEP_INTERVAL = 1000;
+const SWEEP_INTERVAL = 1000;
 
 /** The most entries that one step of a sweep frees, so that it never holds up other work for long. */
 export const SWEEP_STEP = 2000;
@@ -25,12 +26,13 @@ export function lowestThat(low: number, high: number, test: (candidate: number) 
 export class Sweeper {
   #timer: NodeJS.Timeout | undefined;
   #stopped = false;
+  #failing = false;
   readonly #step: () => MaybePromise<boolean>;
-  readonly #failed: (error: unknown) => void;
+  readonly #logger: Logger;
 
-  constructor(step: () => MaybePromise<boolean>, failed: (error: unknown) => void) {
+  constructor(step: () => MaybePromise<boolean>, logger: Logger) {
     this.#step = step;
-    this.#failed = failed;
+    this.#logger = logger;
     this.#sweepAfter(SWEEP_INTERVAL);
   }
 
@@ -47,8 +49,10 @@ export class Sweeper {
     let more = false;
     try {
       more = await this.#step();
-    } catch (error) {
-      if (!this.#stopped) this.#failed(error);
+      this.#failing = false;
+    } catch (err) {
+      if (!this.#stopped && !this.#failing) this.#logger.error({ err }, 'Expired messages could not be freed');
+      this.#failing = true;
     }
     this.#sweepAfter(more ? 0 : SWEEP_INTERVAL);
   }

@@ -15,10 +15,7 @@ class MemoryEngine implements Engine {
   #sweeper: Sweeper | undefined;
 
   async open({ logger }: EngineHost): Promise<void> {
-    this.#sweeper ??= new Sweeper(
-      () => this.#logs.sweep(),
-      (err) => logger.error({ err }, 'Expired messages could not be freed'),
-    );
+    this.#sweeper ??= new Sweeper(() => this.#logs.sweep(), logger);
   }
 
   async close(): Promise<void> {
