@@ -1,7 +1,9 @@
 import fc from 'fast-check';
 import { lmdbEngine } from 'perihelion/lmdb';
+import { redisEngine } from 'perihelion/redis';
 import t from 'tap';
 import { memoryEngine } from '../../dist/src/engine/memory/index.js';
+import { needsRedis, startRedis } from '../support/redis.js';
 import { append, commit, Host, logOf, temporaryFolder, until } from './support.js';
 
 const byBytes = (left, right) => Buffer.compare(Buffer.from(left), Buffer.from(right));
@@ -10,6 +12,10 @@ const bodiesOf = ({ entries }) => entries.map(({ body }) => body);
 t.jobs = 3;
 t.test('memory', (t) => contract(t, memoryEngine));
 t.test('LMDB', (t) => contract(t, (t) => lmdbEngine({ path: temporaryFolder(t) })));
+t.test('Redis', needsRedis, async (t) => {
+  const { url } = await startRedis(t);
+  await contract(t, (t) => redisEngine({ url, prefix: `${t.name}:` }));
+});
 
 async function contract(t, makeEngine) {
   const test = (name, run) =>

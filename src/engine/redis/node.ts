@@ -1,0 +1,199 @@
+import { errorOf, type PerihelionError } from '../../errors/error.js';
+import type { Commit, Conflict, EngineHost } from '../engine.js';
+import { Commits } from './commits.js';
+import { Follows } from './follows.js';
+import { forEachPost, type InboxMessage, parseInboxMessage, type Roster, type Welcome } from './inbox.js';
+import { Link, TICKS_PER_TIMEOUT } from './link.js';
+import { placeOf, type RedisSettings } from './options.js';
+import { scripts } from './script.js';
+
+const FORMAT = 1;
+const BEATS_PER_LEASE = 8;
+const RETRY_DELAY = { first: 25, longest: 400 };
+/** After Redis has restarted, commits wait this long for the other nodes to say again what they follow. */
+const WAIT_FOR_PEERS = 2000;
+
+/** This process as a member of the cluster, from `open` to `close`: its lease, its inbox, and a link kept up. */
+export class RedisNode {
+  readonly follows = new Follows(() => this.link);
+  nodes: readonly string[] = [];
+  readonly #settings: RedisSettings;
+  readonly #host: EngineHost;
+  readonly #commits: Commits;
+  readonly #beatInterval: number;
+  /** The latest link, which may be joining or broken. */
+  #link: Link | undefined;
+  /** Why the node is not in the cluster just now, if it is not. */
+  #absence: PerihelionError | undefined = errorOf('STORE_CLOSED');
+  /** Of the last message in the inbox; none until the node has joined under its id. */
+  #sequence: number | undefined;
+  /** The sequence number of the last posts that this node sent to each peer. */
+  #peerSequences = new Map<string, number>();
+  /** What Redis knew of the id whose lease was lost, until the node has joined under a new one. */
+  #formerRecord: Welcome | undefined;
+  #state: 'opening' | 'open' | 'closed' = 'opening';
+  #heartbeat: NodeJS.Timeout | undefined;
+  #retry: NodeJS.Timeout | undefined;
+  #waitForPeers: NodeJS.Timeout | undefined;
+
+  constructor(settings: RedisSettings, host: EngineHost) {
+    this.#settings = settings;
+    this.#host = host;
+    this.#commits = new Commits(settings);
+    this.#beatInterval = Math.min(settings.lease / BEATS_PER_LEASE, settings.timeout / TICKS_PER_TIMEOUT);
+  }
+
+  get isAvailable(): boolean {
+    return !this.#absence;
+  }
+
+  /** Throws while Redis is away. */
+  get link(): Link {
+    if (this.#absence) throw this.#absence;
+    return this.#link!;
+  }
+
+  commit(commit: Commit): Promise<Conflict | undefined> {
+    return this.#absence ? Promise.reject(this.#absence) : this.#commits.add(commit);
+  }
+
+  async open(): Promise<void> {
+    await this.#join();
+  }
+
+  async close(): Promise<void> {
+    this.#state = 'closed';
+    clearTimeout(this.#retry);
+    if (this.isAvailable) this.#absence = errorOf('STORE_CLOSED');
+    else this.#link?.break(errorOf('STORE_CLOSED'));
+    await this.#commits.drain();
+    clearInterval(this.#heartbeat);
+    // If Redis cannot be told, the lease runs out by itself.
+    await this.#link?.runAsNode(scripts.leave, []).catch(() => {});
+    this.#link?.break(errorOf('STORE_CLOSED'));
+  }
+
+  /** Makes a new link and joins through it. Joining ends in `#welcomed`, in its place among the inbox's messages. */
+  async #join(): Promise<void> {
+    let onWelcome!: () => void;
+    const welcomedOrBroken = new Promise<void>((resolve) => (onWelcome = resolve));
+    const link = (this.#link = new Link(this.#settings, this.#host.nodeId, (failure) => {
+      onWelcome();
+      this.#linkBroke(failure);
+    }));
+    const onInbox = (text: string) => {
+      const message = parseInboxMessage(text);
+      this.#receive(link, message);
+      if (message.notice.welcome) onWelcome();
+    };
+    try {
+      await link.connect(onInbox, (text) => this.#tell(() => this.#host.receiveDirect(text)));
+      const format = await link.run<string | null>(scripts.join, this.#joinArguments(link));
+      if (format !== null) throw errorOf('STORE_FORMAT_UNKNOWN', placeOf(this.#settings), format.slice(0, 20), FORMAT);
+    } catch (error) {
+      link.break(error as PerihelionError);
+    }
+    await welcomedOrBroken;
+    if (link.nodeId !== this.#host.nodeId && this.#state !== 'closed') return this.#join();
+    if (this.#absence) throw link.failure;
+  }
+
+  #joinArguments({ nodeId, number }: Link): string[] {
+    const isReturning = this.#sequence !== undefined;
+    const sequences = isReturning ? { ...Object.fromEntries(this.#peerSequences), [nodeId]: this.#sequence } : {};
+    const state = [isReturning ? 'returning' : 'new', JSON.stringify(sequences), nodeId];
+    return [nodeId, number, String(FORMAT), ...this.#leaseArguments(), ...state].concat(this.follows.takeAll());
+  }
+
+  #leaseArguments(): string[] {
+    return [String(this.#settings.lease), String(Math.ceil(2 * this.#beatInterval))];
+  }
+
+  #receive(link: Link, { sequence, notice: { welcome, roster, outcome }, frames }: InboxMessage): void {
+    if (welcome?.leaseLost) return this.#loseLease(link, welcome);
+    const hasGap = this.#sequence !== undefined && sequence !== this.#sequence + (frames ? 1 : 0);
+    this.#sequence = sequence;
+    if (welcome) this.#welcomed(link, welcome, hasGap);
+    else if (hasGap) this.#tell(() => this.#host.missed());
+    if (roster) this.#noteRoster(link, roster);
+    for (const [peer, sent] of Object.entries((outcome ?? welcome?.outcome)?.sequences ?? {})) {
+      if (sent > (this.#peerSequences.get(peer) ?? Infinity)) this.#peerSequences.set(peer, sent);
+    }
+    if (outcome) this.#commits.confirm(outcome);
+    forEachPost(frames, (header, body, stamp) => this.#tell(() => this.#host.receive(header, body, stamp)));
+  }
+
+  #welcomed(link: Link, welcome: Welcome, hasGap: boolean): void {
+    const former = this.#formerRecord;
+    if (this.#state === 'open') {
+      const details = { redis: placeOf(this.#settings) };
+      if (former || this.#commits.areRememberedIn(welcome)) this.#host.logger.info(details, 'Redis is back');
+      else this.#host.logger.warn(details, 'Redis is back, but has lost data. Check that it keeps an append-only file');
+    }
+    this.#state = 'open';
+    this.#absence = undefined;
+    this.#formerRecord = undefined;
+    this.#heartbeat = setInterval(() => this.#beat(link), this.#beatInterval);
+    this.#waitForPeers = setTimeout(() => this.#startCommitting(link), WAIT_FOR_PEERS);
+    void this.follows.sync();
+    if (hasGap || former || this.#commits.mayHaveLostPosts(welcome)) this.#tell(() => this.#host.missed());
+    this.#commits.recover(former ?? welcome, welcome);
+  }
+
+  #loseLease(link: Link, record: Welcome): void {
+    this.#formerRecord ??= record;
+    this.#sequence = undefined;
+    this.#host.logger.warn({ nodeId: link.nodeId }, 'This node was silent for longer than its lease, and joins anew');
+    this.#tell(() => this.#host.leaseLost());
+    link.breakBecause('this node has lost its lease');
+  }
+
+  #noteRoster(link: Link, roster: Roster): void {
+    if (roster.awaited === 0 && this.#waitForPeers) this.#startCommitting(link);
+    const nodes = roster.nodes.split(' ').sort();
+    if (nodes.join() === this.nodes.join()) return;
+    this.nodes = nodes;
+    this.#peerSequences = new Map(nodes.map((node) => [node, this.#peerSequences.get(node) ?? 0]));
+    this.#tell(() => this.#host.nodesChanged());
+  }
+
+  #startCommitting(link: Link): void {
+    clearTimeout(this.#waitForPeers);
+    this.#waitForPeers = undefined;
+    this.#commits.sendThrough(link);
+  }
+
+  #beat(link: Link): void {
+    link.runAsNode(scripts.beat, this.#leaseArguments()).catch((error: PerihelionError) => link.break(error));
+  }
+
+  #linkBroke(failure: PerihelionError): void {
+    clearInterval(this.#heartbeat);
+    clearTimeout(this.#waitForPeers);
+    const wasAvailable = this.isAvailable;
+    if (this.#state === 'open' && failure.code !== this.#absence?.code) {
+      this.#host.logger.error({ err: failure }, 'Redis is away. Publishes and tasks fail until it is back');
+    }
+    this.#absence = failure;
+    if (wasAvailable || this.#state === 'closed') this.#commits.linkBroke(failure);
+    if (!wasAvailable) return;
+    this.#rejoinAfter(RETRY_DELAY.first);
+    this.#tell(() => this.#host.interrupted());
+  }
+
+  #rejoinAfter(delay: number): void {
+    clearTimeout(this.#retry);
+    if (this.#state === 'closed') return;
+    const rejoin = () => this.#join().catch(() => this.#rejoinAfter(Math.min(2 * delay, RETRY_DELAY.longest)));
+    this.#retry = setTimeout(() => void rejoin(), delay);
+  }
+
+  /** A fault in the server must not cost the rest of the inbox, or leave the node half joined. */
+  #tell(call: () => void): void {
+    try {
+      call();
+    } catch (err) {
+      this.#host.logger.error({ err }, 'The server failed to handle news from the cluster');
+    }
+  }
+}

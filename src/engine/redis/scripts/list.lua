@@ -1,0 +1,4 @@
+#!lua flags=no-cluster,no-writes
+-- The keys with a prefix, and their values.
+
+return { listValues(take()) }
