@@ -152,7 +152,7 @@ t.test('a damaged file is refused and left as it is', async (t) => {
     t.ok(readFileSync(file).equals(damaged));
   }
   writeFileSync(file, sound);
-  writeFileSync(join(path, 'lock.mdb'), 'not a lock');
+  for (const name of ['lock.mdb', 'owner.mdb', 'owner.mdb-lock']) writeFileSync(join(path, name), 'not a lock');
   t.equal((await (await opened(t, path)).list('')).length, 2001);
 });
 

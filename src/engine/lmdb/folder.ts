@@ -4,7 +4,7 @@ import { constants as system } from 'node:os';
 import { join } from 'node:path';
 import { open } from 'lmdb';
 import { errorOf, messageOf, PerihelionError } from '../../errors/error.js';
-import { inspect } from './inspect.js';
+import { findDamage } from './inspect.js';
 import { FORMAT, FORMAT_KEY, type Tree } from './layout.js';
 import { lockFolder, OWNER_FILE } from './lock.js';
 
@@ -33,7 +33,8 @@ export async function openFolder(folder: string): Promise<OpenFolder> {
   try {
     checkWritable(folder);
     unlock = await lockFolder(folder);
-    inspect(join(folder, DATA_FILE));
+    const damage = findDamage(join(folder, DATA_FILE));
+    if (damage) throw errorOf('STORE_DAMAGED', join(folder, DATA_FILE), damage);
     tree = open<string, Buffer>({
       path: folder,
       noSubdir: false,

@@ -3,7 +3,6 @@
 // structs in mdb.c, data version 2, on a 64-bit little-endian machine.
 import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { endianness } from 'node:os';
-import { errorOf } from '../../errors/error.js';
 
 const LAYOUT_IS_KNOWN = endianness() === 'LE' && process.arch.endsWith('64');
 
@@ -20,19 +19,18 @@ const NO_PAGE = 2 ** 64;
 /** Keeps opening quick: of a larger file, only the upper levels of the trees are checked. */
 const MAX_PAGES_CHECKED = 2048;
 
-/** Throws `STORE_DAMAGED` unless `file` is absent, empty or looks sound. Nobody may be writing to it. */
-export function inspect(file: string): void {
-  if (!LAYOUT_IS_KNOWN) return;
+/** What is wrong with `file`, unless it is absent, empty or looks sound. Nobody may be writing to it. */
+export function findDamage(file: string): string | undefined {
+  if (!LAYOUT_IS_KNOWN) return undefined;
   let descriptor: number;
   try {
     descriptor = openSync(file, 'r+');
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return;
+    if ((error as NodeJS.ErrnoException).code === 'ENOENT') return undefined;
     throw error;
   }
   try {
-    const problem = problemIn(descriptor);
-    if (problem) throw errorOf('STORE_DAMAGED', file, problem);
+    return problemIn(descriptor);
   } finally {
     closeSync(descriptor);
   }

@@ -1,11 +1,12 @@
 // Node has no file locks, but LMDB does: it lists the readers of a file, and the kernel vouches for each
 // with a lock that ends with its process. So the owner of a folder is the only reader of an empty file in it.
 // No process id is trusted, which would go wrong after a reboot or between containers.
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { open, type RootDatabase } from 'lmdb';
 import { errorOf } from '../../errors/error.js';
-import { inspect } from './inspect.js';
+import { findDamage } from './inspect.js';
 
 export const OWNER_FILE = 'owner.mdb';
 const ATTEMPTS = 4;
@@ -14,7 +15,8 @@ const ATTEMPTS = 4;
 export async function lockFolder(folder: string): Promise<() => Promise<void>> {
   const path = join(folder, OWNER_FILE);
   for (let attempt = 1; ; attempt++) {
-    inspect(path);
+    // The file holds nothing, and the list of its readers is in another, so a damaged one is simply made again.
+    if (findDamage(path)) rmSync(path, { force: true });
     const file = open({ path, noSubdir: true, overlappingSync: false });
     let rival: string | undefined;
     try {
