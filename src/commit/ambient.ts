@@ -1,5 +1,4 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { Lane } from '../util/lane.js';
 import type { Effect } from './effect.js';
 
 /** A task's transaction, as the rest of the server sees it. */
@@ -15,11 +14,12 @@ export interface AmbientTransaction {
   hold(effect: Effect): void;
 }
 
-/** A call from server code whose hooks are running. */
+/**
+ * A call from server code whose hooks are running. The calls that those hooks make must not queue
+ * behind it, because it may be waiting for them.
+ */
 export interface AmbientCall {
   isRunning: boolean;
-  /** Orders the calls that those hooks make, which must not queue behind the call that waits for them. */
-  lane?: Lane;
 }
 
 export interface Ambient {

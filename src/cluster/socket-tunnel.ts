@@ -1,0 +1,68 @@
+import type { SocketPeer } from '../connection/peer.js';
+import { Refusal } from '../errors/refusal.js';
+import { refusals } from '../errors/refusals.js';
+import type { ToEdge } from './frames.js';
+import type { Relay } from './relay.js';
+import { describe, Tunnel } from './tunnel.js';
+
+/** A socket whose session lives on another node. If the way there breaks it is closed, and its client reconnects. */
+export class SocketTunnel extends Tunnel {
+  readonly #peer: SocketPeer;
+  /** What the client has sent while the home was yet to be reached. */
+  #unsent: string[] | undefined;
+  readonly #serveHere: (unsent: string[]) => void;
+
+  constructor(relay: Relay, home: string, peer: SocketPeer, text: string, serveHere: (unsent: string[]) => void) {
+    super(relay, home);
+    this.#peer = peer;
+    this.#serveHere = serveHere;
+    this.#unsent = [text];
+    peer.setPaused(true);
+    relay.open(home, this.id, { type: 'socket', peer: describe(peer, false), text }).then(
+      (isReached) => (isReached ? this.#opened() : this.homeDied()),
+      () => this.break(),
+    );
+  }
+
+  forward(text: string): void {
+    if (this.#unsent) this.#unsent.push(text);
+    else void this.relay.toHome(this.home, this.id, { type: 'text', text }).then((isSent) => isSent || this.break());
+  }
+
+  receive(frame: ToEdge): void {
+    if (frame.type === 'close') this.refuse(Refusal.from(frame.refusal));
+    else if (frame.type === 'pause') this.#peer.setPaused(frame.isPaused);
+    else if (!this.#peer.isOpen) this.finish();
+    else if (this.#peer.send(this.take(frame.deliveries), this.take(frame.replies))) this.drained();
+  }
+
+  drained(): void {
+    if (this.isOpen) void this.relay.toHome(this.home, this.id, { type: 'written', written: this.written });
+  }
+
+  /** If nothing has gone to the home yet, this node can answer: it does not know the session either. */
+  homeDied(): void {
+    if (!this.#unsent) this.break();
+    else if (this.finish()) this.#serveHere(this.#unsent);
+  }
+
+  break(): void {
+    this.refuse(refusals.relayBroken);
+  }
+
+  refuse(refusal: Refusal): void {
+    if (this.finish()) this.#peer.close(refusal);
+  }
+
+  closed(): void {
+    this.finish();
+  }
+
+  #opened(): void {
+    if (!this.isOpen) return;
+    const later = this.#unsent?.slice(1) ?? [];
+    this.#unsent = undefined;
+    for (const text of later) this.forward(text);
+    this.#peer.setPaused(false);
+  }
+}

@@ -1,0 +1,241 @@
+import { isBroadcast, isMeta, isService, isWildcard } from '../channel/channel-id.js';
+import type { ServerChannel } from '../channel/server-channel.js';
+import { errorOf } from '../errors/error.js';
+import { Refusal } from '../errors/refusal.js';
+import { refusals } from '../errors/refusals.js';
+import { decode, encode, forwardable } from '../message/codec.js';
+import { EncodedMessage } from '../message/encoded-message.js';
+import type { Message } from '../message/message.js';
+import type { Core } from '../server/core.js';
+import { refusalIn } from '../server/hooks.js';
+import type { Delivery } from '../session/outbox.js';
+import type { Sender, ServerSession } from '../session/server-session.js';
+import { InOrder } from '../util/in-order.js';
+import { andThen, firstAnswer, type MaybePromise } from '../util/maybe-promise.js';
+import { ambient, currentTransaction, within } from './ambient.js';
+import { type Address, effectOf, type Order, postOf, type PublishOrder } from './orders.js';
+
+export interface PublishOptions {
+  /** Wakes no client, as on a lazy channel. */
+  readonly lazy?: boolean;
+  /** A session whose queue is full goes without this message, instead of being ended. */
+  readonly unreliable?: boolean;
+}
+
+/** What hooks have made of a message: the text to broadcast, a refusal, or nothing if it goes no further. */
+type Screened = string | Refusal | undefined;
+
+const WENT_IN = Promise.resolve(true);
+
+/** Takes a publish or a delivery through the hooks that may change or veto it, and on to its commit. */
+export class Publisher {
+  readonly #core: Core;
+  /** By channel, server code's publishes that are in a slow hook or behind one that is. */
+  readonly #lines = new Map<string, InOrder>();
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  /** Whether a publish there is committed by the engine, and so takes time. */
+  needsEngine(channelId: string): boolean {
+    const { node, logs } = this.#core;
+    return isBroadcast(channelId) && (node.isClustered || logs.logOf(channelId) !== undefined);
+  }
+
+  /** A publish from server code. */
+  publish(sender: Sender, channelId: string, data: unknown, options?: PublishOptions, to?: Address): Promise<boolean> {
+    try {
+      const id = this.#core.channels.checkedId(channelId);
+      if (isWildcard(id) || isMeta(id)) throw errorOf('NOT_PUBLISHABLE', id);
+      const json = this.capture({ channel: id, data });
+      const order: PublishOrder = {
+        op: 'publish',
+        channel: id,
+        to,
+        lazy: options?.lazy,
+        unreliable: options?.unreliable,
+      };
+      const session = sessionOf(sender);
+      if (this.#hold(order, json, session)) return WENT_IN;
+      const wentIn = this.#publishInOrder(order, json, session);
+      return wentIn === true ? WENT_IN : Promise.resolve(wentIn);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async deliver(session: ServerSession, sender: Sender, message: Message, options?: PublishOptions): Promise<boolean> {
+    const { channels, committer, outbox } = this.#core;
+    const json = this.capture({ ...message, channel: channels.checkedId(message?.channel) });
+    const offer = (): MaybePromise<boolean> =>
+      outbox.offer(session, this.directDelivery(sessionOf(sender), json, options), true);
+    if (session.hasEnded) return false;
+    if (committer.hold({ apply: () => void offer() })) return true;
+    const wentIn = offer();
+    outbox.enforceTotal();
+    return wentIn;
+  }
+
+  directDelivery(sender: ServerSession | null, json: string, options: PublishOptions | undefined): Delivery {
+    const { settings, extensions } = this.#core;
+    const lazyTimeout = options?.lazy ? settings.maxLazyTimeout : -1;
+    return {
+      message: new EncodedMessage(json),
+      sender,
+      lazyTimeout,
+      unreliable: options?.unreliable ?? false,
+      extensions: extensions.outgoing,
+    };
+  }
+
+  /** Encodes what server code wants to send. */
+  capture(message: Message): string {
+    const json = encode(message);
+    const limit = this.#core.settings.limits.maxSessionQueueBytes;
+    if (isLongerThan(limit, json)) throw errorOf('MESSAGE_TOO_LARGE', Buffer.byteLength(json), limit);
+    return json;
+  }
+
+  /** Commits an order, or leaves it to the running task. */
+  submit(order: Order, json = ''): Promise<unknown> | undefined {
+    const effect = effectOf(this.#core, order, json, null, postOf(this.#core, order, json));
+    return this.#core.committer.hold(effect) ? undefined : this.#core.committer.commit(effect);
+  }
+
+  /** Leaves a local session's publish, and the service that it calls, to the running task. False if there is none. */
+  holdFromClient(session: ServerSession, channel: ServerChannel, message: Message): boolean {
+    const { committer, services, scheduler } = this.#core;
+    if (!currentTransaction(scheduler)) return false;
+    if (!isService(channel.id))
+      this.#hold({ op: 'publish', channel: channel.id }, this.capture(forwardable(message)), session);
+    return committer.hold({
+      screen: () =>
+        !isService(channel.id) || andThen(this.askListeners(session, channel, message), (verdict) => !verdict),
+      apply: () => void services.call(session, channel, message),
+    });
+  }
+
+  hasHooks(channel: ServerChannel): boolean {
+    return this.#core.extensions.outgoing.length > 0 || this.#core.channels.routeOf(channel).some(hasListeners);
+  }
+
+  /** Never throws or rejects. */
+  screen(sender: ServerSession | null, channel: ServerChannel, message: Message): MaybePromise<Screened> {
+    return andThen(this.askListeners(sender, channel, message), (verdict) => {
+      if (verdict === undefined) return this.finish(sender, channel, message);
+      return verdict === 'consumed' ? undefined : verdict;
+    });
+  }
+
+  /** The first half of `screen`: the listeners of every matching channel, from the root down. */
+  askListeners(
+    sender: ServerSession | null,
+    channel: ServerChannel,
+    message: Message,
+  ): MaybePromise<Refusal | 'consumed' | undefined> {
+    const { channels, hooks } = this.#core;
+    const route = channels.routeOf(channel);
+    if (!route.some(hasListeners)) return undefined;
+    return firstAnswer(
+      route.flatMap(({ setup }) => setup.listeners),
+      (listener) =>
+        andThen(
+          hooks.ask('A channel listener', listener, () => listener.onMessage?.(sender, channel, message)),
+          verdictIn,
+        ),
+    );
+  }
+
+  /** The second half: the server's outgoing extensions, once for all subscribers, and the encoding. */
+  finish(sender: ServerSession | null, channel: ServerChannel, message: Message): MaybePromise<Screened> {
+    if (isService(channel.id)) return undefined;
+    const { hooks, extensions } = this.#core;
+    const delivery = forwardable(message);
+    if (extensions.outgoing.length === 0) return this.#encode(delivery);
+    const veto = hooks.veto('An outgoing extension', extensions.outgoing, (extension) =>
+      extension.outgoing?.(sender, null, delivery),
+    );
+    return andThen(veto, (refusal) => refusal ?? this.#encode(delivery));
+  }
+
+  /** Commits a client's publish, once screened. */
+  commit(sender: ServerSession, channel: ServerChannel, json: string): Promise<unknown> | undefined {
+    return this.#commit({ op: 'publish', channel: channel.id }, json, sender);
+  }
+
+  #commit(order: PublishOrder, json: string, sender: ServerSession | null): Promise<unknown> | undefined {
+    return this.#core.committer.commit(effectOf(this.#core, order, json, sender, postOf(this.#core, order, json)));
+  }
+
+  #hold(order: PublishOrder, json: string, sender: ServerSession | null): boolean {
+    const core = this.#core;
+    if (!currentTransaction(core.scheduler)) return false;
+    const held = { ...order, isUnscreened: true };
+    if (!isService(order.channel))
+      return core.committer.hold(effectOf(core, held, json, sender, postOf(core, held, json)));
+    return core.committer.hold({
+      apply: () => void this.screen(sender, core.channels.obtain(order.channel), decode(json)),
+    });
+  }
+
+  /** Publishes on one channel commit in the order of the calls, though their hooks run side by side. */
+  #publishInOrder(order: PublishOrder, json: string, sender: ServerSession | null): MaybePromise<boolean> {
+    const id = order.channel;
+    const channel = this.#core.channels.obtain(id);
+    const screened = this.hasHooks(channel)
+      ? this.#screenAsCall(sender, channel, json)
+      : isService(id)
+        ? undefined
+        : json;
+    const commit = (screened: Screened): MaybePromise<boolean> => {
+      if (typeof screened !== 'string') return screened === undefined;
+      return this.#commit(order, screened, sender)?.then(() => true) ?? true;
+    };
+    const mustWait = screened instanceof Promise || (this.#lines.size > 0 && this.#lines.has(id));
+    // A hook's own publish cannot line up behind the one that is waiting for that hook.
+    if (!mustWait || ambient().call?.isRunning) return andThen(screened, commit);
+    const line = this.#lines.get(id) ?? new InOrder(() => this.#lines.delete(id));
+    this.#lines.set(id, line);
+    return new Promise((resolve) => line.add(screened, (screened) => resolve(commit(screened))));
+  }
+
+  #screenAsCall(sender: ServerSession | null, channel: ServerChannel, json: string): MaybePromise<Screened> {
+    const call = { isRunning: true };
+    return andThen(
+      within({ call }, () => this.screen(sender, channel, decode(json))),
+      (screened) => {
+        call.isRunning = false;
+        return screened;
+      },
+    );
+  }
+
+  #encode(delivery: Message): string | Refusal {
+    const { hooks, settings } = this.#core;
+    const limit = settings.limits.maxSessionQueueBytes;
+    try {
+      const json = encode(delivery);
+      // It would end every subscriber as a slow consumer.
+      return isLongerThan(limit, json) ? refusals.tooLargeToQueue(limit) : json;
+    } catch (error) {
+      hooks.report(error, 'Encoding a message that a hook has changed');
+      return refusals.deleted;
+    }
+  }
+}
+
+const hasListeners = (channel: ServerChannel): boolean => channel.setup.listeners.length > 0;
+const verdictIn = (answer: unknown): Refusal | 'consumed' | undefined =>
+  answer === 'consumed' ? answer : refusalIn(answer);
+
+/** A character takes at most three bytes, which spares most messages the count. */
+const isLongerThan = (bytes: number, json: string): boolean =>
+  json.length * 3 > bytes && Buffer.byteLength(json) > bytes;
+
+function sessionOf(sender: Sender | undefined): ServerSession | null {
+  if (sender === null || sender === undefined) return null;
+  if (typeof sender !== 'object')
+    throw errorOf('INVALID_ARGUMENT', 'the sender, which comes first', 'a session or null');
+  return 'serverSession' in sender ? sender.serverSession : sender;
+}

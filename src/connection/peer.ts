@@ -1,0 +1,66 @@
+// The contract between the core and a transport. A transport describes the far end as a peer, hands
+// the core the text that it receives, and is told what to send. All of Bayeux stays in the core.
+import type { Refusal } from '../errors/refusal.js';
+import type { EncodedMessage } from '../message/encoded-message.js';
+
+export interface ServerTransport {
+  /** As in `supportedConnectionTypes`. */
+  readonly name: string;
+  /** Its responses carry deliveries only with a connect reply. */
+  readonly metaConnectDeliveryOnly?: boolean;
+}
+
+export interface RequestContext {
+  /** By lower-case name. */
+  readonly headers: Readonly<Record<string, string | string[] | undefined>>;
+  readonly cookies: Readonly<Record<string, string | undefined>>;
+  /** The path and the query. */
+  readonly url: string;
+  readonly remoteAddress: string | null;
+}
+
+export interface Peer {
+  readonly transport: ServerTransport | null;
+  readonly context: RequestContext;
+  /** What its cookie says, if it has one. */
+  readonly browserId: string | undefined;
+  /** False once the far end is known to have gone. */
+  readonly isOpen: boolean;
+}
+
+/** One request that gets one response. */
+export interface RequestPeer extends Peer {
+  readonly transport: ServerTransport;
+  /** This kind of client cannot send cookies, so a missing one is not held against it. */
+  readonly isCookieless: boolean;
+  /** Sends one JSON array, deliveries first. `newBrowserId` is for the client's cookie. */
+  respond(deliveries: readonly EncodedMessage[], replies: readonly EncodedMessage[], newBrowserId?: string): void;
+  /** Ends the request without replies. */
+  refuse(refusal: Refusal): void;
+}
+
+/** A connection that stays open both ways. */
+export interface SocketPeer extends Peer {
+  readonly transport: ServerTransport;
+  /** Bytes that `send` has taken and the network has not. */
+  readonly bufferedBytes: number;
+  /** Sends these in order. False asks for no more until the transport calls `drained`. */
+  send(deliveries: readonly EncodedMessage[], replies: readonly EncodedMessage[]): boolean;
+  /** Stops reading from the client, or starts again. */
+  setPaused(isPaused: boolean): void;
+  /** Closes it within a deadline, and says why. */
+  close(refusal: Refusal): void;
+}
+
+export interface RequestHandle {
+  /** The client has gone without waiting for the response. */
+  closed(): void;
+}
+
+export interface SocketHandle {
+  receive(text: string): void;
+  /** Closes the socket over input that never became text, once the replies that are due have left. */
+  refuse(refusal: Refusal): void;
+  drained(): void;
+  closed(): void;
+}

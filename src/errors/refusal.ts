@@ -1,0 +1,40 @@
+import type { Advice } from '../message/message.js';
+
+export interface RefusalDetails {
+  /** Goes between the colons of the error string. */
+  reason?: string;
+  /** Tells the client what to do next. */
+  advice?: Advice;
+  ext?: Record<string, unknown>;
+  /** What to count it under in the statistics, if `text` holds a client's input. */
+  kind?: string;
+}
+
+/** An unsuccessful answer. A hook returns one to refuse a message in its own words. */
+export class Refusal {
+  /** Three digits, as in HTTP. */
+  readonly code: number;
+  /** Bayeux's `code:reason:text`. */
+  readonly error: string;
+  readonly kind: string;
+  readonly advice: Advice | undefined;
+  readonly ext: Record<string, unknown> | undefined;
+
+  constructor(code: number, text: string, { reason = '', advice, ext, kind = text }: RefusalDetails = {}) {
+    this.code = code;
+    this.error = `${code}:${reason}:${text}`;
+    this.kind = kind;
+    this.advice = advice;
+    this.ext = ext;
+  }
+
+  /** @internal */
+  withAdvice(advice: Advice): Refusal {
+    return Object.assign(Refusal.from(this), { advice });
+  }
+
+  /** @internal Also makes a refusal of one that has been through JSON. */
+  static from(fields: Refusal): Refusal {
+    return Object.assign(new Refusal(fields.code, fields.kind), fields);
+  }
+}

@@ -1,0 +1,127 @@
+import { isBroadcast, isWildcard } from '../channel/channel-id.js';
+import type { Log, LogEntry, LogPage, Retention, Stamp } from '../engine/engine.js';
+import { errorOf } from '../errors/error.js';
+import type { Refusal } from '../errors/refusal.js';
+import { refusals } from '../errors/refusals.js';
+import { decode, encode } from '../message/codec.js';
+import { nestDigits } from '../message/exact-numbers.js';
+import { isObject, type Message } from '../message/message.js';
+import type { Request } from '../pipeline/request.js';
+import type { Core } from '../server/core.js';
+import type { ServerSession } from '../session/server-session.js';
+import { andThen, type MaybePromise } from '../util/maybe-promise.js';
+import { Cursor } from './cursor.js';
+import { isUnscreened, jsonOf } from './stored-message.js';
+
+/** The positions that a log holds. It is empty if `first` is above `last`. */
+export type LogBounds = Pick<LogPage, 'first' | 'last'>;
+
+/** Says which channels are retained, and speaks the protocol by which clients ask for their past. */
+export interface Retainer {
+  /** How much of the channel to keep, if any. It is asked for every publish. */
+  retentionOf(channelId: string): Retention | undefined;
+  /** The fields that a retained message gains under `data.event`. */
+  eventOf(stamp: Stamp): Record<string, unknown>;
+  /**
+   * The position after which a subscription that has been allowed begins; `bounds.last` for new messages only.
+   * `bounds` is null for a wildcard and for a channel that is not retained.
+   */
+  startOf(
+    channelId: string,
+    bounds: LogBounds | null,
+    subscribe: Message,
+    reply: Message,
+  ): number | Refusal | undefined;
+}
+
+export interface History extends LogBounds {
+  /** As subscribers got them, oldest first. */
+  readonly messages: Message[];
+  /** The position to ask from next. There is more if it is below `last`. */
+  readonly next: number;
+}
+
+const HISTORY_BYTES = 1024 * 1024;
+
+/** The logs of retained channels. */
+export class Logs {
+  readonly #core: Core;
+  #retainer: Retainer | undefined;
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  use(retainer: Retainer): void {
+    if (this.#retainer) throw errorOf('RETAINER_EXISTS');
+    this.#retainer = retainer;
+  }
+
+  logOf(channel: string): Log | undefined {
+    const retention = this.#retainer?.retentionOf(channel);
+    if (!retention || !isBroadcast(channel) || isWildcard(channel)) return undefined;
+    return { channel, maxAge: retention.maxAge, maxMessages: retention.maxMessages };
+  }
+
+  async read(log: Log, after: number, maxBytes: number): Promise<LogPage> {
+    return (await this.#core.lifecycle.engine()).readLog(log, after, maxBytes);
+  }
+
+  /** Where a subscribe starts in the channel's log, if that has one. */
+  startFor(channelId: string, { message, reply }: Request): MaybePromise<number | Refusal | undefined> {
+    const retainer = this.#retainer;
+    if (!retainer) return undefined;
+    const log = this.logOf(channelId);
+    if (!log) return retainer.startOf(channelId, null, message, reply);
+    return this.read(log, 0, 0).then(
+      ({ first, last }) => retainer.startOf(channelId, { first, last }, message, reply) ?? last,
+      () => refusals.storeUnavailable,
+    );
+  }
+
+  /** From now on the session gets the channel's messages through this cursor. */
+  openCursor(session: ServerSession, channelId: string, after: number): Cursor | undefined {
+    const log = this.logOf(channelId);
+    if (!log || session.hasEnded) return undefined;
+    const cursor = new Cursor(this.#core, session, log, after);
+    (session.cursors ??= new Map()).set(channelId, cursor);
+    return cursor;
+  }
+
+  /** The message as subscribers get it. Data that is not an object cannot take an event, and moves into `payload`. */
+  stamped(json: string, stamp: Stamp): string {
+    // A node that retains nothing may still be sent what another has retained.
+    if (!this.#retainer) return json;
+    const message = decode(json);
+    if (!isObject(message.data)) {
+      message.data = { payload: message.data };
+      nestDigits(message, 'payload');
+    }
+    const data = message.data as Record<string, unknown>;
+    const event = this.#retainer.eventOf(stamp);
+    data.event = isObject(data.event) ? Object.assign(data.event, event) : event;
+    return encode(message);
+  }
+
+  /** An entry as subscribers get it, unless an extension vetoes it. */
+  restore(log: Log, entry: LogEntry): MaybePromise<string | undefined> {
+    const { publisher, channels, extensions } = this.#core;
+    const json = jsonOf(entry.body);
+    if (!isUnscreened(entry.body) || extensions.outgoing.length === 0) return this.stamped(json, entry);
+    const screened = publisher.finish(null, channels.obtain(log.channel), decode(json));
+    return andThen(screened, (json) => (typeof json === 'string' ? this.stamped(json, entry) : undefined));
+  }
+
+  async history(channelId: string, after: number, limit: number): Promise<History | null> {
+    const log = this.logOf(channelId);
+    if (!log) return null;
+    const { entries, first, last } = await this.read(log, after, HISTORY_BYTES);
+    const taken = entries.slice(0, limit);
+    const messages: Message[] = [];
+    for (const entry of taken) {
+      const json = await this.restore(log, entry);
+      if (json !== undefined) messages.push(decode(json));
+    }
+    return { messages, first, last, next: taken.at(-1)?.position ?? last };
+  }
+}

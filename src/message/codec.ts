@@ -1,0 +1,37 @@
+import { errorOf, messageOf } from '../errors/error.js';
+import { decodeBytes, withBytesAsText } from './binary-data.js';
+import { carryDigits, rememberDigits, stringifyExactly } from './exact-numbers.js';
+import type { Message } from './message.js';
+
+/** The text that goes on the wire. It also captures the message: later changes to it reach nobody. */
+export function encode(message: Message): string {
+  try {
+    return stringifyExactly(withBytesAsText(message));
+  } catch (error) {
+    throw errorOf('NOT_JSON', `The message on ${message.channel}`, messageOf(error)).causedBy(error);
+  }
+}
+
+/** A copy of an encoded message that server code may keep or change. */
+export function decode(json: string): Message {
+  const message = JSON.parse(json) as Message;
+  rememberDigits(json, [message]);
+  if (message.ext?.binary) decodeBytes(message);
+  return message;
+}
+
+/** What subscribers get of a publish: not the publisher's identity, nor fields that their clients would obey. */
+export function forwardable(publish: Message): Message {
+  const delivery: Message = { channel: publish.channel, data: publish.data };
+  for (const field in publish) {
+    if (isPlainField(field)) continue;
+    const { id: _id, clientId: _clientId, advice: _advice, successful: _successful, ...rest } = publish;
+    return carryDigits(publish, rest);
+  }
+  return carryDigits(publish, delivery);
+}
+
+/** Most publishes have only these, and spare us the slower copy of all that is left. */
+function isPlainField(field: string): boolean {
+  return field === 'channel' || field === 'data' || field === 'clientId' || field === 'id';
+}

@@ -1,0 +1,20 @@
+/** From this size a message is kept as bytes, off the heap. Below it, a Buffer would pin a shared slab. */
+const LARGE = 4096;
+
+/** A message ready for the wire. A broadcast is encoded once, and all its recipients queue the same object. */
+export class EncodedMessage {
+  readonly content: string | Buffer;
+  /** In bytes of UTF-8. */
+  readonly size: number;
+  /** How many queues hold it. While that is above zero, whatever is built from it may be needed again. */
+  holders = 0;
+
+  constructor(json: string) {
+    this.content = json.length < LARGE ? json : Buffer.from(json);
+    this.size = Buffer.byteLength(this.content);
+  }
+
+  get json(): string {
+    return this.content.toString();
+  }
+}

@@ -1,0 +1,59 @@
+// JSON.parse rounds 3889108265204450030 and turns 1.0 into 1, though a subscriber written in another
+// language may tell the difference. Server code gets ordinary numbers; beside the message we keep a
+// second parse in which such numbers are text, and put that text back wherever the number is unchanged.
+import { isObject, type Message } from './message.js';
+
+/** A cheap first look, which may also match inside a string: many digits, an exponent, a trailing zero, -0. */
+const SUSPECT = /[:,[]\s*(?:-?\d(?:[\d.]{15}|[\d.]*[eE]|\d*\.\d*0(?!\d)|\.0{6})|-0(?!\.))/;
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g;
+const SPELLING = /^#-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?$/;
+
+const SPELLINGS = Symbol('spellings');
+type Spelled = Message & { [SPELLINGS]?: unknown };
+
+/** Notes how the numbers of `messages` were spelled in `json`, from which they were parsed. */
+export function rememberDigits(json: string, messages: readonly Message[]): void {
+  if (!SUSPECT.test(json)) return;
+  let isExact = true;
+  const marked = json.replace(STRING_OR_NUMBER, (token) => {
+    if (token.startsWith('"') || String(Number(token)) === token) return token;
+    isExact = false;
+    return `"#${token}"`;
+  });
+  if (isExact) return;
+  const parsed: unknown = JSON.parse(marked);
+  const spellings: unknown[] = Array.isArray(parsed) ? parsed : [parsed];
+  messages.forEach((message, index) => Object.defineProperty(message, SPELLINGS, { value: spellings[index] }));
+}
+
+/** Gives `copy` what is known of the numbers in `original`. */
+export function carryDigits(original: Spelled, copy: Message): Message {
+  const value = original[SPELLINGS];
+  return value === undefined ? copy : Object.defineProperty(copy, SPELLINGS, { value });
+}
+
+/** Follows a message's `data` as it moves down into `data[field]`. */
+export function nestDigits(message: Spelled, field: string): void {
+  const spellings = message[SPELLINGS];
+  if (isObject(spellings)) spellings.data = { [field]: spellings.data };
+}
+
+export function stringifyExactly(message: Spelled): string {
+  const spellings = message[SPELLINGS];
+  return spellings === undefined ? JSON.stringify(message) : (stringify(message, spellings) as string);
+}
+
+function stringify(value: unknown, spelling: unknown): string | undefined {
+  if (typeof value === 'number' && typeof spelling === 'string' && SPELLING.test(spelling)) {
+    if (Object.is(Number(spelling.slice(1)), value)) return spelling.slice(1);
+  }
+  if (Array.isArray(value) && Array.isArray(spelling)) {
+    return `[${Array.from(value, (item, index) => stringify(item, spelling[index]) ?? 'null').join()}]`;
+  }
+  if (!isObject(value) || !isObject(spelling) || typeof value.toJSON === 'function') return JSON.stringify(value);
+  const fields = Object.entries(value).flatMap(([key, inner]) => {
+    const json = stringify(inner, Object.hasOwn(spelling, key) ? spelling[key] : undefined);
+    return json === undefined ? [] : `${JSON.stringify(key)}:${json}`;
+  });
+  return `{${fields.join()}}`;
+}

@@ -1,0 +1,82 @@
+import { isMeta } from '../channel/channel-id.js';
+import type { Refusal } from '../errors/refusal.js';
+import { refusals } from '../errors/refusals.js';
+import { EncodedMessage } from '../message/encoded-message.js';
+import type { Message } from '../message/message.js';
+import type { Core } from '../server/core.js';
+import type { Extension } from '../server/hook-types.js';
+import { NONE } from '../util/lists.js';
+import { andThen, type MaybePromise } from '../util/maybe-promise.js';
+import type { Outcome, Request } from './request.js';
+
+/** Completes a request's reply, shows it to the extensions, and hands it to the connection. */
+export class Replies {
+  readonly #core: Core;
+
+  constructor(core: Core) {
+    this.#core = core;
+  }
+
+  /** Every request gets exactly one reply: one that an extension vetoes is replaced by a bare refusal. */
+  send(request: Request, refusal: Refusal | undefined): MaybePromise<void> {
+    if (refusal) this.#refuse(request, refusal);
+    else request.reply.successful = true;
+    const veto = this.#askExtensions(request);
+    return veto instanceof Promise ? veto.then((veto) => this.#write(request, veto)) : this.#write(request, veto);
+  }
+
+  #refuse(request: Request, refusal: Refusal): void {
+    const { reply, session } = request;
+    this.#core.counters.refused(refusal);
+    markRefused(reply, refusal);
+    if (request.isHandshake && session) this.#core.sessions.end(session, 'refused');
+  }
+
+  #askExtensions(request: Request): Outcome {
+    const { hooks, extensions } = this.#core;
+    const { message, reply, liveSession: session } = request;
+    const own = session?.extensionList;
+    const outgoing = joined(extensions.outgoing, own?.outgoing);
+    const metaReply =
+      !request.refusal && isMeta(String(message.channel)) ? joined(extensions.metaReply, own?.metaReply) : NONE;
+    if (outgoing.length + metaReply.length === 0) return undefined;
+    const name = 'An outgoing extension';
+    return andThen(
+      hooks.veto(name, metaReply, (extension) => extension.metaReply?.(session, message, reply)),
+      (veto) => veto ?? hooks.veto(name, outgoing, (extension) => extension.outgoing?.(session, session, reply)),
+    );
+  }
+
+  #write(request: Request, veto: Refusal | undefined): void {
+    const { reply } = request;
+    if (veto) {
+      for (const field of Object.keys(reply)) if (!ECHOED.has(field)) delete reply[field];
+      this.#refuse(request, veto);
+    }
+    let json: string;
+    try {
+      json = JSON.stringify(reply);
+    } catch (error) {
+      this.#core.hooks.report(error, 'Encoding a reply');
+      delete reply.subscription;
+      if (!veto) this.#write(request, refusals.deleted);
+      return;
+    }
+    request.link.answer(request, new EncodedMessage(json));
+  }
+}
+
+const ECHOED = new Set(['channel', 'id', 'subscription']);
+
+function joined(first: readonly Extension[], second: readonly Extension[] | undefined): readonly Extension[] {
+  return second?.length ? first.concat(second) : first;
+}
+
+/** Copies what extensions might change, because refusals are shared. */
+export function markRefused(reply: Message, { error, advice, ext }: Refusal): Message {
+  reply.successful = false;
+  reply.error = error;
+  if (advice) reply.advice = { ...advice };
+  if (ext) reply.ext = { ...ext };
+  return reply;
+}

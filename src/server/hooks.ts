@@ -1,0 +1,91 @@
+import { outside } from '../commit/ambient.js';
+import { errorOf } from '../errors/error.js';
+import { Refusal } from '../errors/refusal.js';
+import { refusals } from '../errors/refusals.js';
+import { NONE } from '../util/lists.js';
+import { consoleLogger, type Logger } from '../util/logger.js';
+import { andThen, firstAnswer, type MaybePromise } from '../util/maybe-promise.js';
+import type { Answer, ServerListener, Veto } from './hook-types.js';
+
+/** Calls users' code, so that nothing it throws, rejects or leaves hanging can harm the server. */
+export class Hooks {
+  logger: Logger = consoleLogger;
+  /** The server's own listeners. */
+  listeners: readonly ServerListener[] = NONE;
+  /** How many hooks have failed to answer. */
+  failures = 0;
+  readonly #timeout: number;
+
+  constructor(timeout: number) {
+    this.#timeout = timeout;
+  }
+
+  /** The answer of `call(hook)`, which is `false` if it throws, rejects or takes too long. */
+  ask<Hook, T>(name: string, hook: Hook, call: (hook: Hook) => Answer<T>): MaybePromise<T | false> {
+    try {
+      const answer = call(hook);
+      return isThenable(answer) ? this.#await(name, answer) : answer;
+    } catch (error) {
+      return this.#fail(error, name);
+    }
+  }
+
+  /** Asks each hook in turn, and stops at the first that vetoes. */
+  veto<Hook>(name: string, hooks: readonly Hook[], call: (hook: Hook) => Veto): MaybePromise<Refusal | undefined> {
+    return firstAnswer(hooks, (hook) => andThen(this.ask(name, hook, call), refusalIn));
+  }
+
+  /** Tells each listener, and waits for none. */
+  tell<Listener>(name: string, listeners: readonly Listener[], call: (listener: Listener) => unknown): void {
+    for (const listener of listeners) shield(listener, call, (error) => this.report(error, name));
+  }
+
+  /** Logs a failure that has no caller to go to, and tells the application. */
+  report(error: unknown, doing: string): void {
+    const log = (err: unknown, what: string): void => this.logger.error({ err }, `${what} failed`);
+    log(error, doing);
+    for (const listener of this.listeners) {
+      shield(
+        listener,
+        () => outside(() => listener.error?.(error, doing)),
+        (second) => log(second, 'An error listener'),
+      );
+    }
+  }
+
+  #await<T>(name: string, answer: PromiseLike<T>): Promise<T | false> {
+    return new Promise((resolve) => {
+      const overdue = (): void => resolve(this.#fail(errorOf('HOOK_TIMEOUT', name, this.#timeout), name));
+      const timer = setTimeout(overdue, this.#timeout).unref();
+      const settle = (value: T | false): void => {
+        clearTimeout(timer);
+        resolve(value);
+      };
+      Promise.resolve(answer).then(settle, (error) => settle(this.#fail(error, name)));
+    });
+  }
+
+  #fail(error: unknown, name: string): false {
+    this.failures++;
+    this.report(error, name);
+    return false;
+  }
+}
+
+export function refusalIn(answer: unknown): Refusal | undefined {
+  if (answer === false) return refusals.deleted;
+  return answer instanceof Refusal ? answer : undefined;
+}
+
+export function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
+  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<T>).then === 'function';
+}
+
+function shield<T>(subject: T, call: (subject: T) => unknown, onError: (error: unknown) => void): void {
+  try {
+    const result = call(subject);
+    if (isThenable(result)) result.then(undefined, onError);
+  } catch (error) {
+    onError(error);
+  }
+}

@@ -1,0 +1,129 @@
+import type { EncodedMessage } from '../message/encoded-message.js';
+import type { QueueTotals } from './queue-totals.js';
+
+/** The messages that wait for one session. Positions count them from the start of the session. */
+export class MessageQueue {
+  /** @internal Whether something in it should leave now, as opposed to lazy messages only. */
+  isDue = false;
+  /** @internal Bytes that are out of the queue, but not yet out of the process. */
+  outsideBytes = 0;
+  readonly #totals: QueueTotals;
+  readonly #limit: number;
+  #messages: EncodedMessage[] = [];
+  #bytes = 0;
+  /** The position of the first message. */
+  #start = 0;
+  /** How many of the messages have been sent, and are kept until they are acknowledged. */
+  #sent = 0;
+  #keepsSent = false;
+  #onShrink: (() => void)[] | undefined;
+
+  /** @internal */
+  constructor(totals: QueueTotals, limit: number) {
+    this.#totals = totals;
+    this.#limit = limit;
+  }
+
+  /** How many messages are yet to be sent. */
+  get length(): number {
+    return this.#messages.length - this.#sent;
+  }
+
+  /** Unacknowledged and unwritten bytes included. */
+  get bytes(): number {
+    return this.#bytes + this.outsideBytes;
+  }
+
+  /** How many more bytes fit. */
+  get room(): number {
+    return this.#limit - this.bytes;
+  }
+
+  /** Whether the client acknowledges what it gets, so that a broken connection loses nothing. */
+  get isAcknowledged(): boolean {
+    return this.#keepsSent;
+  }
+
+  /** The position after the last message sent. */
+  get sentPosition(): number {
+    return this.#start + this.#sent;
+  }
+
+  /** From now on messages leave only with connect replies, and stay until `acknowledge` passes them. */
+  keepUntilAcknowledged(): void {
+    this.#keepsSent = true;
+  }
+
+  /** Discards the messages before `position`. Any that were sent after it will be sent again. */
+  acknowledge(position: number): void {
+    const count = Math.max(0, Math.min(position - this.#start, this.#messages.length));
+    if (this.#sent > count) this.isDue = true;
+    this.#sent = 0;
+    this.#discard(count);
+  }
+
+  /** @internal */
+  push(message: EncodedMessage): void {
+    this.#messages.push(message);
+    this.#bytes += message.size;
+    this.#totals.hold(message);
+  }
+
+  /** @internal The next messages to send: as many as fit `maxBytes` with a comma each, and at least one. */
+  take(maxBytes: number): EncodedMessage[] {
+    const messages = this.#messages;
+    const from = this.#sent;
+    const to = this.#bytes + messages.length <= maxBytes ? messages.length : this.#endOfBatch(maxBytes);
+    if (to === messages.length) this.isDue = false;
+    if (!this.#keepsSent) return this.#discard(to);
+    this.#sent = to;
+    return messages.slice(from, to);
+  }
+
+  /** @internal For a session that has ended, and will acknowledge nothing more. */
+  dropSent(): void {
+    this.acknowledge(this.sentPosition);
+    this.#keepsSent = false;
+  }
+
+  /** @internal */
+  clear(): void {
+    this.#sent = 0;
+    this.isDue = false;
+    this.#discard(this.#messages.length);
+  }
+
+  /** @internal Resolves when bytes have left, or the session has ended. */
+  shrinks(): Promise<void> {
+    return new Promise((resolve) => (this.#onShrink ??= []).push(resolve));
+  }
+
+  /** @internal */
+  shrank(): void {
+    if (this.#onShrink === undefined) return;
+    for (const resolve of this.#onShrink) resolve();
+    this.#onShrink = undefined;
+  }
+
+  #endOfBatch(maxBytes: number): number {
+    let end = this.#sent;
+    for (let bytes = 0; end < this.#messages.length; end++) {
+      bytes += (this.#messages[end] as EncodedMessage).size + 1;
+      if (bytes > maxBytes && end > this.#sent) break;
+    }
+    return end;
+  }
+
+  #discard(count: number): EncodedMessage[] {
+    let gone = this.#messages;
+    if (count === gone.length) this.#messages = [];
+    else gone = gone.splice(0, count);
+    for (const message of gone) {
+      this.#bytes -= message.size;
+      this.#totals.release(message);
+    }
+    this.#start += count;
+    this.shrank();
+    return gone;
+  }
+}
