@@ -1,0 +1,52 @@
+// A server's WebSocket frames are not masked, so the same bytes serve every socket. `ws.send` would
+// frame a message anew for each, and write header and payload apart.
+import type { EncodedMessage } from '../src/index.js';
+import { arraySize, writeArray } from './json-array.js';
+import { sharedRun } from './shared-runs.js';
+
+/** CometD's Java client refuses a message over 64 KiB. One of ours that is larger than this travels alone. */
+export const MAX_FRAME_BYTES = 32 * 1024;
+const FINAL_TEXT_FRAME = 0x81;
+
+type Messages = readonly EncodedMessage[];
+
+/** One text frame that holds these messages as a JSON array. */
+export function frameOf(deliveries: Messages, replies: Messages): Buffer {
+  const run = sharedRun(deliveries);
+  const isShared = run !== undefined && replies.length === 0;
+  if (isShared && run.frame) return run.frame;
+
+  const size = arraySize(deliveries, replies, run);
+  const headerSize = size < 126 ? 2 : size < 65536 ? 4 : 10;
+  const frame = Buffer.allocUnsafe(headerSize + size);
+  frame[0] = FINAL_TEXT_FRAME;
+  frame[1] = size < 126 ? size : size < 65536 ? 126 : 127;
+  if (headerSize === 4) frame.writeUInt16BE(size, 2);
+  if (headerSize === 10) frame.writeBigUInt64BE(BigInt(size), 2);
+  writeArray(deliveries, replies, run, frame, headerSize);
+  if (isShared) run.frame = frame;
+  return frame;
+}
+
+/** As many frames as these messages need. The replies join the last deliveries if they fit. */
+export function framesOf(deliveries: Messages, replies: Messages): Buffer[] {
+  const groups = inGroups(deliveries);
+  const last = groups.pop() ?? [];
+  const frames = groups.map((group) => frameOf(group, []));
+  if (arraySize(last, replies, undefined) <= MAX_FRAME_BYTES) return [...frames, frameOf(last, replies)];
+  if (last.length > 0) frames.push(frameOf(last, []));
+  return [...frames, ...inGroups(replies).map((group) => frameOf([], group))];
+}
+
+function inGroups(messages: Messages): EncodedMessage[][] {
+  const groups: EncodedMessage[][] = [];
+  let size = Infinity;
+  for (const message of messages) {
+    if ((size += message.size + 1) > MAX_FRAME_BYTES) {
+      groups.push([]);
+      size = message.size + 2;
+    }
+    groups.at(-1)?.push(message);
+  }
+  return groups;
+}

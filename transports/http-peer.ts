@@ -1,0 +1,103 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { EncodedMessage, Refusal, RequestPeer, ServerTransport } from '../src/index.js';
+import { browserCookie, browserIdOf, HttpContext } from './context.js';
+import { arraySize, writeArray } from './json-array.js';
+import type { Endpoint } from './options.js';
+import { sharedRun } from './shared-runs.js';
+
+export const JSON_TYPE = 'application/json;charset=UTF-8';
+
+/** How a polling transport puts a JSON array into a response. */
+export interface Envelope {
+  readonly transport: ServerTransport;
+  readonly contentType: string;
+  wrap(json: Buffer): Buffer;
+}
+
+/** A request of either polling transport. It writes its own response: Fastify's serializers have nothing to add. */
+export class HttpPeer implements RequestPeer {
+  readonly context: HttpContext;
+  readonly browserId: string | undefined;
+  readonly isCookieless: boolean;
+  readonly #reply: FastifyReply;
+  readonly #endpoint: Endpoint;
+  readonly #envelope: Envelope;
+
+  constructor(reply: FastifyReply, endpoint: Endpoint, envelope: Envelope, isCookieless = false) {
+    this.#reply = reply;
+    this.#endpoint = endpoint;
+    this.#envelope = envelope;
+    this.isCookieless = isCookieless;
+    this.context = new HttpContext(reply.request);
+    this.browserId = browserIdOf(this.context, endpoint);
+  }
+
+  get transport(): ServerTransport {
+    return this.#envelope.transport;
+  }
+
+  get isOpen(): boolean {
+    const { destroyed, socket } = this.#reply.raw;
+    return !destroyed && socket?.writable !== false;
+  }
+
+  serve(batch: string): void {
+    const { raw } = this.#reply.hijack();
+    const handle = this.#endpoint.server.handleRequest(this, batch);
+    if (!raw.writableEnded) raw.on('close', () => handle.closed());
+  }
+
+  respond(deliveries: readonly EncodedMessage[], replies: readonly EncodedMessage[], newBrowserId?: string): void {
+    const run = sharedRun(deliveries);
+    const json = Buffer.allocUnsafe(arraySize(deliveries, replies, run));
+    writeArray(deliveries, replies, run, json, 0);
+    const reply = this.#reply;
+    if (newBrowserId) reply.header('set-cookie', browserCookie(newBrowserId, reply.request, this.#endpoint));
+    write(reply, this.#endpoint, 200, this.#envelope.contentType, this.#envelope.wrap(json));
+  }
+
+  refuse(refusal: Refusal): void {
+    writeRefusal(this.#reply, this.#endpoint, refusal);
+  }
+}
+
+/** Ends a request that never reached the core. */
+export function turnAway(reply: FastifyReply, endpoint: Endpoint, refusal: Refusal): void {
+  endpoint.server.countRefusal(refusal);
+  writeRefusal(reply.hijack(), endpoint, refusal);
+  discardBody(reply.request);
+}
+
+/** Closing at once would reset the connection, and a client that is still sending would never see the refusal. */
+function discardBody({ raw, ws }: FastifyRequest): void {
+  if (ws) return void raw.socket?.destroySoon();
+  if (raw.complete) return;
+  const timer = setTimeout(() => raw.destroy(), 1000).unref();
+  raw.on('close', () => clearTimeout(timer)).resume();
+}
+
+function writeRefusal(reply: FastifyReply, endpoint: Endpoint, { code, error }: Refusal): void {
+  write(reply, endpoint, code, JSON_TYPE, Buffer.from(JSON.stringify([{ successful: false, error }])));
+}
+
+function write(
+  reply: FastifyReply,
+  { server, transferTimeout }: Endpoint,
+  status: number,
+  type: string,
+  body: Buffer,
+): void {
+  const { raw } = reply;
+  // One of the host's hooks or timeouts may have answered in our place.
+  if (raw.headersSent) return;
+  const headers = reply.getHeaders() as OutgoingHttpHeaders;
+  headers['content-type'] = type;
+  headers['content-length'] = body.length;
+  headers['cache-control'] = 'no-cache, no-store';
+  if (server.state === 'stopping' && reply.request.raw.httpVersionMajor === 1) headers.connection = 'close';
+  raw.writeHead(status, headers).end(body);
+  if (raw.writableLength === 0) return;
+  const timer = setTimeout(() => raw.destroy(), transferTimeout).unref();
+  raw.on('close', () => clearTimeout(timer));
+}

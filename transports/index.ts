@@ -1,0 +1,2 @@
+export { bayeux } from './plugin.js';
+export { type BayeuxPluginOptions, type TransportSettings, transportSettings } from './options.js';
