@@ -1,5 +1,6 @@
 // One load client per protocol. Each subscribes to `channel` (if any), hands every incoming
-// payload to `onPayload`, and resolves to `{ socket, publish(channel, dataList) }`.
+// payload to `onPayload`, and resolves to `{ socket, publish(channel, dataList) }`. Bayeux clients can also `disconnect()`.
+import { once } from 'node:events';
 import { openHttp, openWebSocket, textFrame } from './wire.js';
 
 const ACK = Buffer.from('"ack":');
@@ -10,7 +11,7 @@ export const numberAfter = (payload, mark, at) =>
 
 /** Handshakes, subscribes and keeps a /meta/connect outstanding, over any `send`. */
 function bayeuxSession(connectionType, { channel, onPayload, ack, token, replay }) {
-  let send, clientId, awaited, batch;
+  let send, clientId, awaited, batch, leaving;
   let nextId = 0;
   const encode = (message) => JSON.stringify([{ ...message, clientId, id: String(++nextId) }]);
   const connect = (advice) => encode({ channel: '/meta/connect', connectionType, advice, ext: ack && { ack: batch } });
@@ -21,7 +22,13 @@ function bayeuxSession(connectionType, { channel, onPayload, ack, token, replay 
     });
   return {
     encode,
+    /** Stops listening, and returns the message that ends the session. */
+    farewell() {
+      leaving = true;
+      return encode({ channel: '/meta/disconnect' });
+    },
     receive(payload) {
+      if (leaving) return;
       if (awaited) {
         const messages = JSON.parse(payload);
         const reply = messages.find((message) => 'successful' in message);
@@ -55,10 +62,12 @@ function bayeuxSession(connectionType, { channel, onPayload, ack, token, replay 
 async function websocket(url, options) {
   const session = bayeuxSession('websocket', options);
   const socket = await openWebSocket(url, (payload) => session.receive(payload));
+  await options.beforeHandshake?.();
   await session.start((json) => socket.write(textFrame(json)), true);
   const publish = (channel, list) =>
     socket.write(Buffer.concat(list.map((data) => textFrame(session.encode({ channel, data })))));
-  return { socket, publish };
+  const disconnect = () => once(socket.end(textFrame(session.farewell())), 'finish');
+  return { socket, publish, disconnect };
 }
 
 /** A long-polling client either subscribes or publishes: it has one connection. */
@@ -67,7 +76,7 @@ async function longPolling(url, options) {
   let answered = () => {};
   const onPayload = options.channel ? options.onPayload : (payload) => answered(options.onPayload(payload));
   const session = bayeuxSession('long-polling', { ...options, onPayload });
-  const { socket, post } = openHttp(url, (body) => session.receive(body));
+  const { socket, post, cookie } = openHttp(url, (body) => session.receive(body));
   await session.start(post, Boolean(options.channel));
   const publish = (channel, list) => {
     const json = `[${list.map((data) => session.encode({ channel, data }).slice(1, -1)).join()}]`;
@@ -79,10 +88,20 @@ async function longPolling(url, options) {
         }),
     );
   };
-  return { socket, publish };
+  // The one connection is holding a connect, so the disconnect needs another.
+  async function disconnect() {
+    let other;
+    await new Promise((resolve) => {
+      other = openHttp(url, resolve, cookie());
+      other.post(session.farewell());
+    });
+    other.socket.destroy();
+    socket.destroy();
+  }
+  return { socket, publish, disconnect };
 }
 
-async function socketIo(url, { channel, onPayload }) {
+async function socketIo(url, { channel, onPayload, beforeHandshake }) {
   let step;
   const next = () => new Promise((resolve) => (step = resolve));
   const opened = next();
@@ -92,6 +111,7 @@ async function socketIo(url, { channel, onPayload }) {
     else step();
   });
   await opened;
+  await beforeHandshake?.();
   for (const packet of channel ? ['40', `420["join","${channel}"]`] : ['40']) {
     socket.write(textFrame(packet));
     await next();

@@ -1,5 +1,6 @@
-// Runs a case: `{ name, about, contenders, targets }`, and optionally `prepare`, `derive` and `defaults`.
-// A contender is `(scope, prepared) => figures`. `prepare(scope)` runs once, before any of them.
+// Runs a case: `{ name, about, contenders, targets }`, and optionally `defaults`, `once`, `prepare` and `derive`.
+// A contender is `(scope, prepared) => figures`. `prepare(scope)` runs before any of them, and
+// `derive(figures)` works out further rows from theirs.
 import { Scope } from './scope.js';
 import { PEERS } from './servers.js';
 import { medians } from './statistics.js';
@@ -16,6 +17,7 @@ const verdictsOf = ({ targets }, figures) => targets.map((target) => judge(targe
 
 /** The contenders worth another run: those of headline figures, and of verdicts that could still turn. */
 function undecided(benchmark, samples) {
+  if (benchmark.once) return [];
   const verdicts = verdictsOf(benchmark, figuresOf(samples));
   if (verdicts.length === 0) return Object.keys(samples);
   const open = verdicts.filter(({ headline, clear }) => headline || !clear).flatMap(contendersOf);
@@ -32,7 +34,7 @@ export async function measure(benchmark, options) {
   const failures = {};
 
   async function takeTurns(prepared) {
-    for (let run = 0; run < (benchmark.once ? 1 : settings.runs); run++) {
+    for (let run = 0; run < settings.runs; run++) {
       const due = run === 0 || repeatAll ? names : undecided(benchmark, samples);
       for (const name of due.filter((each) => !(each in failures))) {
         await Scope.with(settings, (scope) => benchmark.contenders[name](scope, prepared)).then(

@@ -24,7 +24,7 @@ export function printCase({ figures, derived, samples, verdicts, failures }) {
     const { length } = samples[name];
     console.log(figuresLine(name, values, length > 1 ? `  (median of ${length})` : ''));
   }
-  if (derived) console.log(figuresLine('so', derived));
+  for (const [name, values] of Object.entries(derived ?? {})) console.log(figuresLine(name, values));
   for (const verdict of verdicts) console.log(`  ${verdictLine(verdict)}`);
   for (const [name, reason] of Object.entries(failures)) {
     console.log(`  FAILED  ${name}: ${reason.trim().replaceAll('\n', '\n          ')}`);

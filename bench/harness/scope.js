@@ -8,7 +8,7 @@ import { profileFlags } from './profile.js';
 
 /** The server has a core to itself. So has Redis, if there is a third; otherwise it shares the driver's. */
 export const CORES = { server: 0, driver: 1, redis: Math.min(2, availableParallelism() - 1) };
-const JOB_DEADLINE_SECONDS = 180;
+const JOB_DEADLINE_SECONDS = 240;
 
 export const benchPath = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 
@@ -39,6 +39,11 @@ export class Scope {
   /** `settings` has the command line's `seconds`, `warmup`, `minutes` and, when profiling, a `profileFolder`. */
   constructor(settings) {
     this.settings = settings;
+  }
+
+  /** For a step whose servers must be gone before the next begins. */
+  nested(use) {
+    return Scope.with(this.settings, use);
   }
 
   folder() {

@@ -18,3 +18,6 @@ export function everyServer(driver, scenario) {
 
 export const aheadOfRivals = (transport) =>
   rivalsWith(transport).map((to) => ({ figure: 'perCpuSecond', of: 'perihelion', to, above: 1 }));
+
+/** A contender that runs `workload`, with Perihelion as a library in its process. */
+export const inProcess = (workload, job) => (scope) => scope.work(workload, job);

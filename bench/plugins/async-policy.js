@@ -1,0 +1,3 @@
+export default function asyncPolicy(server) {
+  server.securityPolicy = { canPublish: async (_server, _session, channel) => channel.id.startsWith('/load/') };
+}

@@ -1,0 +1,5 @@
+const isOpen = (_server, _session, channel) => channel.id.startsWith('/load/');
+
+export default function wildcardPolicy(server) {
+  server.securityPolicy = { canSubscribe: isOpen, canPublish: isOpen };
+}
