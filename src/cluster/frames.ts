@@ -21,9 +21,17 @@ export type ToEdge =
   | { readonly type: 'pause'; readonly isPaused: boolean }
   | { readonly type: 'close'; readonly refusal: Refusal };
 
-export type Frame = { readonly from: string } & (
+export type Frame =
   | { readonly tunnel: number; readonly toHome: ToHome }
   | { readonly tunnel: number; readonly toEdge: ToEdge }
-  /** The sender has lost frames or its lease, and has dropped all its tunnels. */
-  | { readonly reset: true }
-);
+  /** The sender may have lost frames, and has dropped all its tunnels. */
+  | { readonly reset: true };
+
+/** What one node sends another in one go. */
+export interface Letter {
+  readonly from: string;
+  readonly frames?: readonly Frame[];
+  /** Asks for this number back as a receipt. */
+  readonly upTo?: number;
+  readonly receipt?: number;
+}

@@ -4,7 +4,8 @@ import type { Cluster } from '../engine/engine.js';
 import { refusals } from '../errors/refusals.js';
 import { HANDSHAKE, type Message } from '../message/message.js';
 import type { Core } from '../server/core.js';
-import type { Frame, ToEdge, ToHome } from './frames.js';
+import { Courier } from './courier.js';
+import type { Frame, Letter, ToEdge, ToHome } from './frames.js';
 import { RelayedPeer } from './relayed-peer.js';
 import { RequestTunnel } from './request-tunnel.js';
 import { nodeOfSession, SESSION_ID_LENGTH } from './topics.js';
@@ -23,6 +24,7 @@ export class Relay {
   readonly peers = new Map<string, RelayedPeer>();
   readonly #core: Core;
   readonly #cluster: Cluster;
+  readonly #couriers = new Map<string, Courier>();
   #lastTunnel = 0;
   #resets = 0;
 
@@ -56,7 +58,7 @@ export class Relay {
     const cluster = this.#cluster;
     if (!cluster.nodes.includes(home) && !(await cluster.fetchNodes()).includes(home)) return false;
     for (let tries = 0; tries < TRIES_TO_OPEN && this.tunnels.has(tunnel); tries++) {
-      if (await this.#send(home, { from: this.#core.node.id, tunnel, toHome })) return true;
+      if (await this.#send(home, { tunnel, toHome })) return true;
       await sleep(RETRY_MILLISECONDS);
     }
     return false;
@@ -64,41 +66,62 @@ export class Relay {
 
   /** Resolves to whether the frame has reached a listening node. */
   toHome(home: string, tunnel: number, toHome: ToHome): Promise<boolean> {
-    return this.#send(home, { from: this.#core.node.id, tunnel, toHome }).catch(() => false);
+    return this.#send(home, { tunnel, toHome }).catch(() => false);
   }
 
   toEdge(edge: string, tunnel: number, toEdge: ToEdge): Promise<boolean> {
-    return this.#send(edge, { from: this.#core.node.id, tunnel, toEdge }).catch(() => false);
+    return this.#send(edge, { tunnel, toEdge }).catch(() => false);
   }
 
   receive(text: string): void {
-    const frame = JSON.parse(text) as Frame;
-    const { from } = frame;
-    if ('reset' in frame) return this.#drop((node) => node === from);
-    if ('toEdge' in frame) return this.tunnels.get(frame.tunnel)?.receive(frame.toEdge);
-    const { tunnel, toHome } = frame;
-    const key = `${from} ${tunnel}`;
-    const peer = this.peers.get(key);
-    if ('peer' in toHome) new RelayedPeer(this.#core, this, from, tunnel, toHome.peer).open(toHome.type, toHome.text);
-    else if (peer) peer.receive(toHome);
-    else if (toHome.type === 'text') void this.toEdge(from, tunnel, { type: 'close', refusal: refusals.relayBroken });
+    const { from, frames = [], upTo, receipt } = JSON.parse(text) as Letter;
+    if (receipt !== undefined) this.#couriers.get(from)?.receipt(receipt);
+    if (upTo !== undefined) {
+      const answer: Letter = { from: this.#core.node.id, receipt: upTo };
+      // If this is lost, so is the link, and a reset follows.
+      this.#cluster.send(from, JSON.stringify(answer)).catch(() => {});
+    }
+    for (const frame of frames) this.#receiveFrame(from, frame);
   }
 
   nodesChanged(): void {
     const { nodes } = this.#cluster;
     for (const tunnel of this.tunnels.values()) if (!nodes.includes(tunnel.home)) tunnel.homeDied();
     for (const peer of this.peers.values()) if (!nodes.includes(peer.edge)) peer.break();
+    this.#dismissCouriers((node) => !nodes.includes(node));
   }
 
   /** Frames may have been lost either way, so no tunnel can be trusted, at either end. */
   reset(): void {
     this.dropAll();
+    this.#dismissCouriers(() => true);
     const reset = ++this.#resets;
     for (const node of this.#cluster.nodes) if (node !== this.#core.node.id) void this.#announceReset(node, reset);
   }
 
   dropAll(): void {
     this.#drop(() => true);
+  }
+
+  #receiveFrame(from: string, frame: Frame): void {
+    if ('reset' in frame) {
+      this.#couriers.get(from)?.stopWaiting();
+      return this.#drop((node) => node === from);
+    }
+    if ('toEdge' in frame) return this.tunnels.get(frame.tunnel)?.receive(frame.toEdge);
+    const { tunnel, toHome } = frame;
+    const peer = this.peers.get(`${from} ${tunnel}`);
+    if ('peer' in toHome) new RelayedPeer(this.#core, this, from, tunnel, toHome.peer).open(toHome.type, toHome.text);
+    else if (peer) peer.receive(toHome);
+    else if (toHome.type === 'text') void this.toEdge(from, tunnel, { type: 'close', refusal: refusals.relayBroken });
+  }
+
+  #dismissCouriers(concerns: (node: string) => boolean): void {
+    for (const [node, courier] of this.#couriers) {
+      if (!concerns(node)) continue;
+      courier.dismiss();
+      this.#couriers.delete(node);
+    }
   }
 
   #drop(concerns: (node: string) => boolean): void {
@@ -109,13 +132,19 @@ export class Relay {
   async #announceReset(node: string, reset: number): Promise<void> {
     const { lifecycle } = this.#core;
     for (let tries = 0; tries < TRIES_TO_RESET && reset === this.#resets && !lifecycle.isClosing; tries++) {
-      if (await this.#send(node, { from: this.#core.node.id, reset: true }).catch(() => false)) return;
+      if (await this.#send(node, { reset: true }).catch(() => false)) return;
       await sleep(RETRY_MILLISECONDS, undefined, { ref: false });
       if (!this.#cluster.nodes.includes(node)) return;
     }
   }
 
-  async #send(node: string, frame: Frame): Promise<boolean> {
-    return this.#cluster.send(node, JSON.stringify(frame));
+  #send(node: string, frame: Frame): Promise<boolean> {
+    let courier = this.#couriers.get(node);
+    if (!courier) {
+      courier = new Courier(this.#cluster, this.#core.node, node);
+      // A client can name any node, so only live ones are remembered.
+      if (this.#cluster.nodes.includes(node)) this.#couriers.set(node, courier);
+    }
+    return courier.send(frame);
   }
 }

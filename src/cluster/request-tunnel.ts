@@ -16,6 +16,7 @@ export class RequestTunnel extends Tunnel implements RequestHandle {
   readonly #core: Core;
   readonly #peer: RequestPeer;
   readonly #batch: readonly Message[];
+  #hasReachedHome = false;
 
   constructor(core: Core, relay: Relay, home: string, peer: RequestPeer, batch: readonly Message[], text: string) {
     super(relay, home);
@@ -23,7 +24,7 @@ export class RequestTunnel extends Tunnel implements RequestHandle {
     this.#peer = peer;
     this.#batch = batch;
     relay.open(home, this.id, { type: 'request', peer: describe(peer, peer.isCookieless), text }).then(
-      (isReached) => isReached || this.homeDied(),
+      (isReached) => (this.#hasReachedHome = isReached) || this.homeDied(),
       () => this.break(),
     );
   }
@@ -36,22 +37,27 @@ export class RequestTunnel extends Tunnel implements RequestHandle {
     this.finish();
   }
 
-  /** This node does not know the session either, and will say so. */
+  /** This node does not know the session either, and says so, unless the home may have acted before it died. */
   homeDied(): void {
-    if (this.finish()) this.#core.connections.serve(this.#peer, this.#batch, 0);
+    if (this.#hasReachedHome) this.#giveUp(refusals.connectUnknown);
+    else if (this.finish()) this.#core.connections.serve(this.#peer, this.#batch, 0);
   }
 
   break(): void {
-    if (!this.finish()) return;
-    const replies = this.#batch.map((message) => {
-      const refusal = message.channel === CONNECT ? refusals.relayBroken : refusals.outcomeUnknown;
-      this.#core.counters.refused(refusal);
-      return new EncodedMessage(JSON.stringify(markRefused(echoOf(message), refusal)));
-    });
-    this.#peer.respond(NONE, replies);
+    this.#giveUp(refusals.relayBroken);
   }
 
   closed(): void {
     this.finish();
+  }
+
+  #giveUp(answerToConnect: Refusal): void {
+    if (!this.finish()) return;
+    const replies = this.#batch.map((message) => {
+      const refusal = message.channel === CONNECT ? answerToConnect : refusals.outcomeUnknown;
+      this.#core.counters.refused(refusal);
+      return new EncodedMessage(JSON.stringify(markRefused(echoOf(message), refusal)));
+    });
+    this.#peer.respond(NONE, replies);
   }
 }

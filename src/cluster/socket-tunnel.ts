@@ -5,11 +5,17 @@ import type { ToEdge } from './frames.js';
 import type { Relay } from './relay.js';
 import { describe, Tunnel } from './tunnel.js';
 
+/** Reading stops while this many characters of the client's input wait to be sent on. */
+const MAX_WAITING = 256 * 1024;
+
 /** A socket whose session lives on another node. If the way there breaks it is closed, and its client reconnects. */
 export class SocketTunnel extends Tunnel {
   readonly #peer: SocketPeer;
   /** What the client has sent while the home was yet to be reached. */
   #unsent: string[] | undefined;
+  #waiting = 0;
+  #isPausedByHome = false;
+  #isPaused = false;
   readonly #serveHere: (unsent: string[]) => void;
 
   constructor(relay: Relay, home: string, peer: SocketPeer, text: string, serveHere: (unsent: string[]) => void) {
@@ -17,7 +23,7 @@ export class SocketTunnel extends Tunnel {
     this.#peer = peer;
     this.#serveHere = serveHere;
     this.#unsent = [text];
-    peer.setPaused(true);
+    this.#regulate();
     relay.open(home, this.id, { type: 'socket', peer: describe(peer, false), text }).then(
       (isReached) => (isReached ? this.#opened() : this.homeDied()),
       () => this.break(),
@@ -25,14 +31,22 @@ export class SocketTunnel extends Tunnel {
   }
 
   forward(text: string): void {
-    if (this.#unsent) this.#unsent.push(text);
-    else void this.relay.toHome(this.home, this.id, { type: 'text', text }).then((isSent) => isSent || this.break());
+    if (this.#unsent) return void this.#unsent.push(text);
+    this.#waiting += text.length;
+    this.#regulate();
+    void this.relay.toHome(this.home, this.id, { type: 'text', text }).then((isSent) => {
+      this.#waiting -= text.length;
+      if (isSent) this.#regulate();
+      else this.break();
+    });
   }
 
   receive(frame: ToEdge): void {
     if (frame.type === 'close') this.refuse(Refusal.from(frame.refusal));
-    else if (frame.type === 'pause') this.#peer.setPaused(frame.isPaused);
-    else if (!this.#peer.isOpen) this.finish();
+    else if (frame.type === 'pause') {
+      this.#isPausedByHome = frame.isPaused;
+      this.#regulate();
+    } else if (!this.#peer.isOpen) this.finish();
     else if (this.#peer.send(this.take(frame.deliveries), this.take(frame.replies))) this.drained();
   }
 
@@ -63,6 +77,11 @@ export class SocketTunnel extends Tunnel {
     const later = this.#unsent?.slice(1) ?? [];
     this.#unsent = undefined;
     for (const text of later) this.forward(text);
-    this.#peer.setPaused(false);
+    this.#regulate();
+  }
+
+  #regulate(): void {
+    const mustPause = this.#unsent !== undefined || this.#isPausedByHome || this.#waiting > MAX_WAITING;
+    if (this.isOpen && mustPause !== this.#isPaused) this.#peer.setPaused((this.#isPaused = mustPause));
   }
 }

@@ -8,7 +8,7 @@ export async function startCable(t, targetPort) {
     if (cable.unplugged) return client.destroy();
     const target = net.connect({ port: targetPort, host: '127.0.0.1', noDelay: true });
     join(client, target, (chunk) => cable.onRequest?.(chunk, target) !== false);
-    join(target, client, () => !cable.losesAnswers);
+    join(target, client, (chunk) => (cable.onAnswer?.(chunk), !cable.losesAnswers));
   });
   const join = (from, to, passes) => {
     sockets.add(from);
@@ -31,6 +31,13 @@ export async function startCable(t, targetPort) {
     keepsTargets: false,
     /** Sees each chunk on its way to the target, with the socket to it. `false` drops the chunk. */
     onRequest: undefined,
+    /** Sees each chunk on its way back. */
+    onAnswer: undefined,
+    /** Reads nothing for a while, as a busy process would. */
+    stall(milliseconds) {
+      for (const socket of sockets) socket.pause();
+      setTimeout(() => sockets.forEach((socket) => socket.resume()), milliseconds);
+    },
     cut() {
       for (const socket of sockets) socket.destroy();
     },
