@@ -63,7 +63,7 @@ export class Attempt implements AmbientTransaction {
     this.follow((isCommitted) => {
       if (!isCommitted) return;
       new Promise((resolve) => resolve(callback())).catch((error: unknown) =>
-        this.#host.report(error, 'running an afterCommit callback'),
+        this.#host.report(error, 'An afterCommit callback'),
       );
     });
   }
@@ -114,7 +114,7 @@ export class Attempt implements AmbientTransaction {
     if (this.#effects.length > 0) {
       this.#host
         .commit(NO_CHANGES, this.#effects.splice(0))
-        .catch((error: unknown) => this.#host.report(error, 'committing what a task sent after it had returned'));
+        .catch((error: unknown) => this.#host.report(error, 'Sending what a task left behind'));
     }
     for (const follower of this.#followers.splice(0)) follower(true);
     return undefined;

@@ -96,7 +96,7 @@ export class Dispatcher {
   #ran(job: Job, outcome: Outcome): void {
     const { repeat } = job;
     const isFailure = !outcome.ok && outcome !== job.cancellation;
-    if (isFailure && (repeat || !job.observer)) this.#host.report(outcome.error, 'running a scheduled task');
+    if (isFailure && (repeat || !job.observer)) this.#host.report(outcome.error, 'A scheduled task');
     if (!repeat) return this.#finish(job, outcome);
     if (job.cancellation) return this.#finish(job, job.cancellation);
     if (repeat.stoppedBy) return this.#finish(job, { ok: false, error: repeat.stoppedBy });

@@ -1,5 +1,6 @@
 import { ambient } from '../commit/ambient.js';
-import { errorOf } from '../errors/error.js';
+import { errorOf, PerihelionError } from '../errors/error.js';
+import { type Reaction, WatchedPromise } from '../util/watched-promise.js';
 import type { Job, Outcome } from './job.js';
 
 /** A task that has been scheduled. Both members still work when they are taken off the handle. */
@@ -36,25 +37,13 @@ export function outcomeOf<T>(job: Job): Promise<T> {
   });
 }
 
-type Reaction<Value, Next> = ((value: Value) => Next | PromiseLike<Next>) | null | undefined;
-
-/**
- * A promise that knows when someone waits for it. Until then it has no rejection that could go unhandled, and
- * the transaction that holds the job gets an error where it would otherwise wait for itself.
- */
-class Done<T> extends Promise<T> {
+/** Gives the transaction that holds the job an error, where it would otherwise wait for itself. */
+class Done<T> extends WatchedPromise<T> {
   readonly #job: Job;
-  readonly #open: () => Promise<T>;
-  #promise: Promise<T> | undefined;
 
-  constructor(job: Job, open: () => Promise<T>) {
-    super(() => {});
+  constructor(job: Job, watch: () => Promise<T>) {
+    super(watch);
     this.#job = job;
-    this.#open = open;
-  }
-
-  static override get [Symbol.species](): PromiseConstructor {
-    return Promise;
   }
 
   // oxlint-disable-next-line unicorn/no-thenable -- it is a promise
@@ -62,14 +51,12 @@ class Done<T> extends Promise<T> {
     if (this.#isInside && isResolver(fulfilled) && isResolver(rejected)) {
       return Promise.reject(errorOf('TASK_AWAITED_TOO_SOON')).then(fulfilled, rejected);
     }
-    const next = this.#watch().then(fulfilled, rejected);
-    return this.#isInside ? new Done(this.#job, () => next) : next;
+    return this.#guard(super.then(fulfilled, rejected));
   }
 
   /** The inherited method calls `then` just as `await` does. */
   override finally(callback?: (() => void) | null): Promise<T> {
-    const settled = this.#watch().finally(callback);
-    return this.#isInside ? new Done(this.#job, () => settled) : settled;
+    return this.#guard(super.then().finally(callback));
   }
 
   get #isInside(): boolean {
@@ -77,8 +64,17 @@ class Done<T> extends Promise<T> {
     return heldBy?.isActive === true && heldBy === ambient().transaction;
   }
 
-  #watch(): Promise<T> {
-    return (this.#promise ??= this.#open());
+  #guard<Next>(derived: Promise<Next>): Promise<Next> {
+    if (!this.#isInside) return derived;
+    let isWatched = false;
+    // A mere conflict cancels the job, and must not bring down a process that added only a callback for success.
+    derived.catch((error: unknown) => {
+      if (!isWatched && !(error instanceof PerihelionError && error.code === 'TASK_CANCELLED')) throw error;
+    });
+    return new Done(this.#job, () => {
+      isWatched = true;
+      return derived;
+    });
   }
 }
 

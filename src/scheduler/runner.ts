@@ -110,7 +110,7 @@ export class Runner {
       const pause = this.#retryPolicy(error, failures);
       if (typeof pause === 'number' && Number.isFinite(pause)) return { pause: Math.max(pause, 0) };
     } catch (policyError) {
-      this.#host.report(policyError, 'deciding whether to retry a task');
+      this.#host.report(policyError, 'The retry policy');
     }
     return { ok: false, error };
   }

@@ -123,7 +123,7 @@ export class Scheduler {
     if (error) {
       job.end({ ok: false, error });
       // The caller gets the handle first, and may well be about to wait for it.
-      setImmediate(() => job.observer || this.#host.report(error, 'scheduling a task'));
+      setImmediate(() => job.observer || this.#host.report(error, 'Scheduling a task'));
       return;
     }
     this.#dispatcher.add(job);
