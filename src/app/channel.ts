@@ -1,0 +1,113 @@
+import { errorOf } from '../index.js';
+import { ClientSession } from './client-session.js';
+import { type Delivery, isReliable } from './delivery.js';
+import { capture } from './payload.js';
+import type { Scope } from './scope.js';
+
+/** A group of sessions that only the application can add to. The object is good for one callback. */
+export class Channel {
+  /** Its Bayeux channel id. */
+  readonly name: string;
+  readonly delivery: Delivery;
+  readonly #scope: Scope;
+
+  /** @internal */
+  constructor(scope: Scope, name: string, delivery: Delivery) {
+    this.#scope = scope;
+    this.name = name;
+    this.delivery = delivery;
+  }
+
+  /** Makes the session a member, and subscribes it. Joining twice changes nothing. */
+  join(session: ClientSession): Promise<this> {
+    return this.#step(
+      () => this.#own(session).assertSupports(this.delivery),
+      async () => {
+        const { records, app } = this.#scope;
+        records.membersOf(this.name).set(session.id, session.sessionId);
+        records.channelsOf(session.id).set(this.name, true);
+        await app.server.to({ sessionIds: [session.sessionId] }).subscribe(this.name);
+        return this;
+      },
+    );
+  }
+
+  /** Changes nothing if the session is no member. */
+  leave(session: ClientSession): Promise<this> {
+    return this.#step(
+      () => this.#own(session),
+      () => this.#expel([[session.id, session.sessionId]]),
+    );
+  }
+
+  leaveAll(): Promise<this> {
+    return this.#step(nothing, async () => this.#expel(await this.#members()));
+  }
+
+  /** The members, on all nodes. One that is on its way out is listed until its `disconnected` has committed. */
+  sessions(): Promise<ClientSession[]> {
+    return this.#step(nothing, async () => {
+      const sessions = await Promise.all((await this.#members()).map(([id]) => this.#scope.findSession(id)));
+      return sessions.filter((session) => session !== undefined);
+    });
+  }
+
+  /**
+   * Sends a copy of `message` to the members when the transaction commits; the channel's listener is not called.
+   * Resolves to false, and sends nothing, for a sender that is no member.
+   */
+  send(sender: ClientSession | null, message: unknown): Promise<boolean> {
+    const { server, logins } = this.#scope.app;
+    const prepare = (): unknown => {
+      if (sender !== null) this.#own(sender);
+      return capture(message, server.settings.limits).data;
+    };
+    return this.#step(prepare, async (data) => {
+      const members = new Map(await this.#members());
+      if (sender && !members.has(sender.id)) return false;
+      // Named one by one, so that no subscription, old or wildcard, lets anyone else listen in.
+      const recipients = server.to({ sessionIds: [...members.values()] });
+      const from = (sender && logins.sessionOf(sender.id)) ?? null;
+      return recipients.publish(from, this.name, data, { unreliable: !isReliable(this.delivery) });
+    });
+  }
+
+  /** All members leave, and the name is free again. */
+  remove(): Promise<void> {
+    return this.#step(nothing, async () => {
+      const { channels, world } = this.#scope.records;
+      await this.#expel(await this.#members());
+      channels.delete(this.name);
+      world.set('channels', ((await world.get('channels')) ?? 1) - 1);
+    });
+  }
+
+  /** `prepare` looks at the arguments now, and `work` runs in its turn if the channel still exists. */
+  #step<Prepared, T>(prepare: () => Prepared, work: (prepared: Prepared) => Promise<T>): Promise<T> {
+    const preparation = new Promise<Prepared>((resolve) => resolve(prepare()));
+    preparation.catch(nothing);
+    return this.#scope.step(async () => {
+      const prepared = await preparation;
+      if (!(await this.#scope.records.channels.get(this.name))) throw errorOf('NAME_NOT_BOUND', this.name);
+      return work(prepared);
+    });
+  }
+
+  #own(session: unknown): ClientSession {
+    ClientSession.assertIn(this.#scope, session);
+    return session;
+  }
+
+  #members(): Promise<[id: string, sessionId: string][]> {
+    return this.#scope.records.membersOf(this.name).list();
+  }
+
+  async #expel(members: [id: string, sessionId: string][]): Promise<this> {
+    const { records, app } = this.#scope;
+    for (const [id] of members) records.forgetMember(this.name, id);
+    await app.server.to({ sessionIds: members.map(([, sessionId]) => sessionId) }).unsubscribe(this.name);
+    return this;
+  }
+}
+
+function nothing(): void {}

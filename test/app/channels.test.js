@@ -1,0 +1,161 @@
+import { memoryEngine } from 'perihelion';
+import { Delivery } from 'perihelion/app';
+import t from 'tap';
+import { heardBy, startApp } from './support.js';
+
+const inLobby = (app, work) => app.inTask(async (ctx) => work(await ctx.channels.getChannel('/lobby'), ctx));
+
+/** Everyone but eve joins /lobby. */
+async function startLobby(t, { listener, delivery = Delivery.RELIABLE, options } = {}) {
+  const definition = {
+    initialize: (_props, ctx) => ctx.channels.createChannel('/lobby', listener ? 'moderator' : null, delivery),
+    async loggedIn(session, ctx) {
+      if (session.name !== 'eve') await (await ctx.channels.getChannel('/lobby')).join(session);
+      return 'player';
+    },
+    channelListeners: listener && { moderator: { receivedMessage: listener } },
+  };
+  const app = await startApp(t, definition, options);
+  return { app, alice: await app.login('alice'), bob: await app.login('bob'), eve: await app.login('eve') };
+}
+
+t.test('createChannel and getChannel say what is wrong', async (t) => {
+  const app = await startApp(t, {}, { limits: { maxChannels: 3 } });
+  await app.inTask(async ({ channels }) => {
+    const create = (name, listener = null, delivery = Delivery.UNRELIABLE) =>
+      channels.createChannel(name, listener, delivery);
+    t.match(await create('/a'), { name: '/a', delivery: 'UNRELIABLE' });
+    await t.rejects(create('/a'), { code: 'NAME_EXISTS' });
+    await t.rejects(create('/b', 'toString'), { code: 'UNKNOWN_LISTENER' });
+    await t.rejects(create('/b', null, 'express'), { code: 'INVALID_ARGUMENT' });
+    for (const name of ['b', '/b/*', '/b/', '/meta/b', '/service/b', '/a|b', `/${'b'.repeat(2_000)}`, 7]) {
+      await t.rejects(create(name), { code: 'INVALID_ARGUMENT' });
+      await t.rejects(channels.getChannel(name), { code: 'NAME_NOT_BOUND' });
+    }
+    await t.rejects(channels.getChannel('/b'), { code: 'NAME_NOT_BOUND' });
+    const [b] = await Promise.all([create('/b'), create('/c')]);
+    await t.rejects(create('/d'), { code: 'RESOURCE_UNAVAILABLE' });
+    await b.remove();
+    await create('/d');
+  });
+});
+
+t.test("with no listener a member's message goes to all members, and to nobody else", async (t) => {
+  const { app, alice, bob, eve } = await startLobby(t);
+  t.ok((await alice.subscribe('/lobby')).successful);
+  t.ok((await bob.subscribe('/**')).successful);
+  t.ok((await eve.subscribe('/*')).successful);
+  t.equal((await eve.subscribe('/lobby')).error, '403:not_a_member:subscribe_denied');
+  for (const name of ['/lobby', '/lobby/'])
+    t.equal((await eve.publish(name, 'forged')).error, '403:not_a_member:publish_denied');
+  t.ok((await alice.publish('/lobby', 'hello')).successful);
+  await app.server.publish('/lobby', 'from the server');
+  t.ok((await eve.publish('/plain', 'plain')).successful);
+  const lobby = ['hello', 'from the server'];
+  t.strictSame(await heardBy(app, alice, bob, eve), [lobby, [...lobby, 'plain'], ['plain']]);
+  t.strictSame(alice.heard.entries[0], ['/lobby', 'hello']);
+});
+
+t.test('a subscription from before the channel was created hears nothing', async (t) => {
+  const app = await startApp(t);
+  const [alice, eve] = [await app.login('alice'), await app.login('eve')];
+  await eve.subscribe('/secret');
+  await app.inTask(async (ctx) => {
+    const channel = await ctx.channels.createChannel('/secret', null, Delivery.RELIABLE);
+    await channel.join(await ctx.sessions.get(alice.id));
+    await channel.send(null, 'sent');
+  });
+  await alice.publish('/secret', 'published');
+  t.strictSame(await heardBy(app, alice, eve), [['sent', 'published'], []]);
+});
+
+t.test('a listener decides what is sent, and is not called for send', async (t) => {
+  const calls = [];
+  const listener = (channel, sender, message) => {
+    calls.push([channel.name, sender.name, message]);
+    if (message !== 'rude') return channel.send(sender, message.toUpperCase());
+  };
+  const { app, alice, bob, eve } = await startLobby(t, { listener });
+  await Promise.all([alice.publish('/lobby', 'rude'), alice.publish('/lobby', 'kind')]);
+  await inLobby(app, async (lobby, ctx) => {
+    t.equal(await lobby.send(null, 'notice'), true);
+    t.equal(await lobby.send(await ctx.sessions.get(eve.id), 'no member'), false);
+  });
+  t.strictSame(await heardBy(app, bob), [['KIND', 'notice']]);
+  t.strictSame(calls.map(String), ['/lobby,alice,rude', '/lobby,alice,kind']);
+});
+
+t.test("a listener of the core's channel can veto a member's message first", async (t) => {
+  const calls = [];
+  const { app, alice } = await startLobby(t, { listener: (_channel, _sender, message) => calls.push(message) });
+  app.server.getChannel('/lobby').addListener({ onMessage: (_sender, _channel, { data }) => data !== 'spam' });
+  const replies = await Promise.all(['spam', 'ham', 'spam'].map((data) => alice.publish('/lobby', data)));
+  t.strictSame([replies.map(({ successful }) => successful), calls], [[false, true, false], ['ham']]);
+});
+
+t.test('leave, leaveAll and remove take members out', async (t) => {
+  const { app, alice, bob, eve } = await startLobby(t);
+  const names = () => inLobby(app, async (lobby) => new Set((await lobby.sessions()).map(({ name }) => name)));
+  await alice.subscribe('/**');
+  t.strictSame(await names(), new Set(['alice', 'bob']));
+  await inLobby(app, async (lobby, ctx) => {
+    await lobby.send(null, 'both');
+    for (const { id } of [alice, eve]) await lobby.leave(await ctx.sessions.get(id));
+    await lobby.join(await ctx.sessions.get(bob.id));
+    await lobby.send(null, 'bob');
+  });
+  t.strictSame(await names(), new Set(['bob']));
+  t.notOk((await alice.publish('/lobby', 'gone')).successful);
+  await inLobby(app, async (lobby) => (await lobby.leaveAll()).send(null, 'nobody'));
+  t.strictSame([await names(), app.server.getChannel('/lobby').subscribers.size], [new Set(), 0]);
+
+  await inLobby(app, async (lobby, ctx) => {
+    await lobby.join(await ctx.sessions.get(eve.id));
+    await lobby.remove();
+    await t.rejects(lobby.send(null, 'removed'), { code: 'NAME_NOT_BOUND' });
+    await ctx.channels.createChannel('/lobby', null, Delivery.UNRELIABLE);
+  });
+  t.strictSame([await names(), await app.records('joined|')], [new Set(), []]);
+  t.strictSame(await heardBy(app, alice, bob, eve), [['both'], ['both', 'bob'], []]);
+});
+
+t.test('calls that are not awaited keep their order, and their failure fails the callback', async (t) => {
+  const { app, eve } = await startLobby(t);
+  await inLobby(app, async (lobby, ctx) => {
+    const session = await ctx.sessions.get(eve.id);
+    lobby.send(null, 'before');
+    lobby.join(session);
+    lobby.send(null, 'first');
+    session.send('second');
+  });
+  const careless = inLobby(app, (lobby) => {
+    lobby.send(null, 'lost');
+    lobby.join(eve.id);
+  });
+  await t.rejects(careless, { code: 'INVALID_ARGUMENT' });
+  t.strictSame(await heardBy(app, eve), [['first', 'second']]);
+});
+
+t.test('a client without ack cannot join a reliable channel', async (t) => {
+  const { app } = await startLobby(t);
+  t.notOk((await app.login('carol', { hasAck: false })).reply.successful);
+  t.match(app.logged.entries, [{ code: 'DELIVERY_NOT_SUPPORTED', message: /ack/ }]);
+});
+
+t.test('a member that falls behind misses unreliable messages, and is disconnected for reliable ones', async (t) => {
+  for (const delivery of Object.values(Delivery)) {
+    const { app, alice } = await startLobby(t, { delivery, options: { limits: { maxSessionQueueBytes: 10_000 } } });
+    alice.abandon();
+    for (let count = 0; count < 6; count++) await inLobby(app, (lobby) => lobby.send(null, 'x'.repeat(2_000)));
+    t.equal(app.server.getSession(alice.reply.clientId) !== undefined, delivery.endsWith('UNRELIABLE'), delivery);
+  }
+});
+
+t.test('a channel keeps its listener and delivery through a restart', async (t) => {
+  const listener = (channel, sender, message) => channel.send(sender, [channel.delivery, message]);
+  const options = { engine: memoryEngine() };
+  await (await startLobby(t, { listener, delivery: Delivery.UNORDERED_RELIABLE, options })).app.stop();
+  const { app, alice } = await startLobby(t, { listener, options });
+  await alice.publish('/lobby', 'again');
+  t.strictSame(await heardBy(app, alice), [[['UNORDERED_RELIABLE', 'again']]]);
+});
