@@ -14,6 +14,7 @@ import {
   type SocketPeer,
 } from '../src/index.js';
 import { browserIdOf, HttpContext } from './context.js';
+import { descriptorOf, write } from './direct-write.js';
 import { frameOf, framesOf, MAX_FRAME_BYTES } from './frames.js';
 import { arraySize } from './json-array.js';
 import type { Endpoint } from './options.js';
@@ -70,6 +71,7 @@ function onError(this: WebSocket, error: Error & { code?: string }): void {
 
 class WebSocketPeer implements SocketPeer {
   readonly #stream: Duplex;
+  readonly #descriptor: number;
   readonly #ws: WebSocket;
   readonly #server: BayeuxServer;
   readonly context: HttpContext;
@@ -80,6 +82,7 @@ class WebSocketPeer implements SocketPeer {
   constructor(ws: OurSocket, context: HttpContext, endpoint: Endpoint) {
     this.#ws = ws;
     this.#stream = ws._socket;
+    this.#descriptor = descriptorOf(ws._socket);
     this.#server = endpoint.server;
     this.context = context;
     this.browserId = browserIdOf(context, endpoint);
@@ -117,7 +120,7 @@ class WebSocketPeer implements SocketPeer {
     const stream = this.#stream;
     let hasRoom = true;
     if (arraySize(deliveries, replies, undefined) <= MAX_FRAME_BYTES)
-      hasRoom = stream.write(frameOf(deliveries, replies));
+      hasRoom = write(stream, this.#descriptor, frameOf(deliveries, replies));
     else {
       stream.cork();
       for (const frame of framesOf(deliveries, replies)) hasRoom = stream.write(frame);
