@@ -76,6 +76,9 @@ export type {
   SocketHandle,
   SocketPeer,
 } from './connection/peer.js';
+export type { SignalListener, Signals } from './commit/signals.js';
+export { parseBatch } from './message/batch.js';
+export { encode } from './message/codec.js';
 export type { EncodedMessage } from './message/encoded-message.js';
 export type { History, LogBounds, Retainer } from './log/logs.js';
 export {

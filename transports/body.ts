@@ -6,13 +6,15 @@ import { joinBatches } from './form.js';
 import type { Endpoint } from './options.js';
 import { httpRefusals } from './refusals.js';
 
+type BodyLimits = Pick<Endpoint, 'server' | 'transferTimeout'>;
+
 const CHARSET = /;\s*charset="?([^\s";]+)/i;
 
 /** Reads a request's body as text, within the size limit and the deadline. */
 export function readBody(
   request: FastifyRequest,
   stream: Readable,
-  endpoint: Endpoint,
+  endpoint: BodyLimits,
   done: (body: string | Refusal) => void,
 ): void {
   if (stream.readableEnded) return done(bodyReadByOthers(request, endpoint));
@@ -60,7 +62,7 @@ function decode(bytes: Buffer, charset: string): string | Refusal {
 }
 
 /** Middleware in the style of Express leaves what it has read on the raw request. */
-function bodyReadByOthers(request: FastifyRequest, { server }: Endpoint): string | Refusal {
+function bodyReadByOthers(request: FastifyRequest, { server }: BodyLimits): string | Refusal {
   const body = request.body ?? (request.raw as { body?: unknown }).body;
   const text = textOfParsed(body, request);
   const limit = server.settings.limits.maxMessageBytes;

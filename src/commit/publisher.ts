@@ -5,6 +5,7 @@ import { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import { decode, encode, forwardable } from '../message/codec.js';
 import { EncodedMessage } from '../message/encoded-message.js';
+import { carryDigits } from '../message/exact-numbers.js';
 import type { Message } from '../message/message.js';
 import type { Core } from '../server/core.js';
 import { refusalIn } from '../server/hooks.js';
@@ -20,6 +21,8 @@ export interface PublishOptions {
   readonly lazy?: boolean;
   /** A session whose queue is full goes without this message, instead of being ended. */
   readonly unreliable?: boolean;
+  /** The client's message that the data comes from, so that its numbers keep their digits. */
+  readonly source?: Message;
 }
 
 /** What hooks have made of a message: the text to broadcast, a refusal, or nothing if it goes no further. */
@@ -48,7 +51,7 @@ export class Publisher {
     try {
       const id = this.#core.channels.checkedId(channelId);
       if (isWildcard(id) || isMeta(id)) throw errorOf('NOT_PUBLISHABLE', id);
-      const json = this.capture({ channel: id, data });
+      const json = this.capture({ channel: id, data }, options?.source);
       const order: PublishOrder = {
         op: 'publish',
         channel: id,
@@ -67,7 +70,10 @@ export class Publisher {
 
   async deliver(session: ServerSession, sender: Sender, message: Message, options?: PublishOptions): Promise<boolean> {
     const { channels, committer, outbox } = this.#core;
-    const json = this.capture({ ...message, channel: channels.checkedId(message?.channel) });
+    const json = this.capture(
+      { ...message, channel: channels.checkedId(message?.channel) },
+      options?.source ?? message,
+    );
     const offer = (): MaybePromise<boolean> =>
       outbox.offer(session, this.directDelivery(sessionOf(sender), json, options), true);
     if (session.hasEnded) return false;
@@ -90,8 +96,8 @@ export class Publisher {
   }
 
   /** Encodes what server code wants to send. */
-  capture(message: Message): string {
-    const json = encode(message);
+  capture(message: Message, source?: Message): string {
+    const json = encode(source ? carryDigits(source, message) : message);
     const limit = this.#core.settings.limits.maxSessionQueueBytes;
     if (isLongerThan(limit, json)) throw errorOf('MESSAGE_TOO_LARGE', Buffer.byteLength(json), limit);
     return json;

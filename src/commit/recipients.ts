@@ -30,9 +30,9 @@ export class Recipients {
   }
 
   /** As `session.deliver` for each of them. */
-  async deliver(channelId: string, data: unknown, { lazy, unreliable }: PublishOptions = {}): Promise<boolean> {
+  async deliver(channelId: string, data: unknown, { lazy, unreliable, source }: PublishOptions = {}): Promise<boolean> {
     const { channels, publisher } = this.#core;
-    const json = publisher.capture({ channel: channels.checkedId(channelId), data });
+    const json = publisher.capture({ channel: channels.checkedId(channelId), data }, source);
     return this.#submit({ op: 'deliver', to: this.#to, lazy, unreliable }, json);
   }
 

@@ -5,6 +5,7 @@ import { RoutedSocket } from '../cluster/routed-socket.js';
 import type { Address } from '../commit/orders.js';
 import type { PublishOptions } from '../commit/publisher.js';
 import { Recipients } from '../commit/recipients.js';
+import type { Signals } from '../commit/signals.js';
 import type { RequestHandle, RequestPeer, SocketHandle, SocketPeer } from '../connection/peer.js';
 import { SocketLink } from '../connection/socket-link.js';
 import { memoryEngine } from '../engine/memory/index.js';
@@ -69,6 +70,11 @@ export class BayeuxServer {
 
   get node(): NodeInfo {
     return this.#core.node;
+  }
+
+  /** For extensions: news between their copies on the nodes. */
+  get signals(): Signals {
+    return this.#core.signals;
   }
 
   get statistics(): Statistics {

@@ -4,6 +4,7 @@ import { Subscriptions } from '../channel/subscriptions.js';
 import { Node } from '../cluster/node.js';
 import { Committer } from '../commit/committer.js';
 import { Publisher } from '../commit/publisher.js';
+import { Signals } from '../commit/signals.js';
 import { Connections } from '../connection/connections.js';
 import type { Engine } from '../engine/engine.js';
 import { Logs } from '../log/logs.js';
@@ -53,6 +54,7 @@ export class Core {
   readonly browsers: Browsers = new Browsers(this);
   readonly channels: Channels = new Channels(this);
   readonly subscriptions: Subscriptions = new Subscriptions(this);
+  readonly signals: Signals = new Signals(this);
   readonly logs: Logs = new Logs(this);
   readonly scheduler: Scheduler;
   readonly node: Node;

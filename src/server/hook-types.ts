@@ -23,6 +23,8 @@ export interface Extension {
   outgoing?(sender: ServerSession | null, session: ServerSession | null, message: Message): Veto;
   /** Sees the reply to a meta message beside its request, before `outgoing` does. Broadcasts pay nothing for it. */
   metaReply?(session: ServerSession | null, request: Message, reply: Message): Veto;
+  /** Why `data` may not be published there, if so. The HTTP API asks before it commits anything. */
+  checkPayload?(channelId: string, data: unknown): Answer<Refusal | undefined>;
 }
 
 export interface SessionEnd {
@@ -33,6 +35,8 @@ export interface SessionEnd {
 export interface ServerListener {
   sessionAdded?(session: ServerSession): Notice;
   sessionRemoved?(session: ServerSession, end: SessionEnd): Notice;
+  /** `session.user` was changed after the handshake. */
+  userChanged?(session: ServerSession, previous: string | null): Notice;
   channelAdded?(channel: ServerChannel): Notice;
   channelRemoved?(channel: ServerChannel): Notice;
   subscribed?(session: ServerSession, channel: ServerChannel): Notice;

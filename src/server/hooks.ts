@@ -56,7 +56,7 @@ export class Hooks {
   #await<T>(name: string, answer: PromiseLike<T>): Promise<T | false> {
     return new Promise((resolve) => {
       const overdue = (): void => resolve(this.#fail(errorOf('HOOK_TIMEOUT', name, this.#timeout), name));
-      const timer = setTimeout(overdue, this.#timeout).unref();
+      const timer = setTimeout(overdue, this.#timeout);
       const settle = (value: T | false): void => {
         clearTimeout(timer);
         resolve(value);

@@ -79,7 +79,7 @@ export class Sessions {
     const { hooks, connects, browsers } = this.#core;
     this.#arriving.delete(session.id);
     this.#byId.set(session.id, session);
-    this.userChanged(session, null);
+    this.#rememberUser(session);
     browsers.sessionAdded(session);
     connects.restartExpiry(session);
     hooks.tell(
@@ -91,14 +91,11 @@ export class Sessions {
   }
 
   userChanged(session: ServerSession, previous: string | null): void {
-    const { user } = session;
-    if (user === previous) return;
+    if (session.user === previous) return;
+    const { hooks } = this.#core;
     this.#forgetUser(session, previous);
-    if (user === null) return;
-    const sessions = this.#byUser.get(user);
-    if (sessions) return void sessions.add(session);
-    this.#byUser.set(user, new Set([session]));
-    this.#core.node.follow(userTopic(user));
+    this.#rememberUser(session);
+    hooks.tell('A userChanged listener', hooks.listeners, (listener) => listener.userChanged?.(session, previous));
   }
 
   /** Ends a session at the application's wish. */
@@ -157,6 +154,14 @@ export class Sessions {
     await inSlices(this.#departed.values(), (session) => {
       if (session.expiresAt <= now) this.forget(session);
     });
+  }
+
+  #rememberUser(session: ServerSession): void {
+    const { user } = session;
+    if (user === null) return;
+    const sessions = this.#byUser.get(user) ?? new Set();
+    this.#byUser.set(user, sessions.add(session));
+    if (sessions.size === 1) this.#core.node.follow(userTopic(user));
   }
 
   #forgetUser(session: ServerSession, user: string | null): void {
