@@ -1,5 +1,6 @@
 import { isBroadcast } from '../channel/channel-id.js';
 import { effectOf, type Order } from '../commit/orders.js';
+import type { SignalOrder } from '../commit/signals.js';
 import type { Cluster, EngineHost, Stamp } from '../engine/engine.js';
 import { refusals } from '../errors/refusals.js';
 import { jsonOf } from '../log/stored-message.js';
@@ -123,7 +124,8 @@ export class Node implements NodeInfo, EngineHost {
   }
 
   receive(header: string, body: string, stamp: Stamp | undefined): void {
-    const order = JSON.parse(header) as Order | BrowserReport;
+    const order = JSON.parse(header) as Order | BrowserReport | SignalOrder;
+    if (order.op === 'signal') return this.#core.signals.receive(order, body);
     if (order.op === 'browser') return this.#core.browsers.receive(order);
     if (order.to && 'sessionIds' in order.to) this.noteAddressing();
     const isFromTask = order.op !== 'publish' || order.isUnscreened === true;
@@ -153,6 +155,7 @@ export class Node implements NodeInfo, EngineHost {
       if (!session.isLocalSession && !this.#isRepairable(session)) this.#end(session);
       else for (const cursor of session.cursors?.values() ?? []) cursor.repair();
     }
+    this.#core.signals.missed();
   }
 
   leaseLost(): void {
