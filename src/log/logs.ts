@@ -16,6 +16,9 @@ import { isUnscreened, jsonOf } from './stored-message.js';
 /** The positions that a log holds. It is empty if `first` is above `last`. */
 export type LogBounds = Pick<LogPage, 'first' | 'last'>;
 
+/** Where a subscription begins. */
+export type Start = number;
+
 /** Says which channels are retained, and speaks the protocol by which clients ask for their past. */
 export interface Retainer {
   /** How much of the channel to keep, if any. It is asked for every publish. */
