@@ -1,14 +1,14 @@
 import type { FastifyRequest } from 'fastify';
 import { isUtf8 } from 'node:buffer';
 import type { Readable } from 'node:stream';
-import { isObject, type Refusal, refusals } from '../src/index.js';
+import { isObject, Refusal, refusals } from '../src/index.js';
 import { joinBatches } from './form.js';
 import type { Endpoint } from './options.js';
 import { httpRefusals } from './refusals.js';
 
 type BodyLimits = Pick<Endpoint, 'server' | 'transferTimeout'>;
 
-const CHARSET = /;\s*charset="?([^\s";]+)/i;
+const OTHER_CHARSET = /;\s*charset="?(?!utf-8)([^\s";]+)/i;
 
 /** Reads a request's body as text, within the size limit and the deadline. */
 export function readBody(
@@ -19,11 +19,26 @@ export function readBody(
 ): void {
   if (stream.readableEnded) return done(bodyReadByOthers(request, endpoint));
   const limit = endpoint.server.settings.limits.maxMessageBytes;
-  if (Number(request.headers['content-length']) > limit) return done(refusals.messageTooLarge(limit));
+  const length = Number(request.headers['content-length']);
+  if (length > limit) return done(refusals.messageTooLarge(limit));
 
+  // A small body comes in the packet of its headers, and is here by the next tick: it needs no listeners or timer.
+  process.nextTick(() => {
+    if (length > 0 && stream === request.raw && stream.readableLength === length && !stream.readableEncoding)
+      done(textOf(stream.read() as Buffer, request));
+    else collect(stream, endpoint, (body) => done(body instanceof Refusal ? body : textOf(body, request)));
+  });
+}
+
+function collect(
+  stream: Readable,
+  { server, transferTimeout }: BodyLimits,
+  done: (body: Buffer | Refusal) => void,
+): void {
+  const limit = server.settings.limits.maxMessageBytes;
   const chunks: Buffer[] = [];
   let size = 0;
-  const finish = (body: string | Refusal): void => {
+  const finish = (body: Buffer | Refusal): void => {
     clearTimeout(deadline);
     stream.off('data', onData).off('end', onEnd);
     done(body);
@@ -32,12 +47,8 @@ export function readBody(
     chunks.push(chunk);
     if ((size += chunk.length) > limit) finish(refusals.messageTooLarge(limit));
   };
-  const onEnd = (): void =>
-    finish(textOf(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks), request));
-  const deadline = setTimeout(
-    () => finish(httpRefusals.bodyOverdue(endpoint.transferTimeout)),
-    endpoint.transferTimeout,
-  ).unref();
+  const onEnd = (): void => finish(Buffer.concat(chunks));
+  const deadline = setTimeout(() => finish(httpRefusals.bodyOverdue(transferTimeout)), transferTimeout).unref();
   stream
     .on('data', onData)
     .on('end', onEnd)
@@ -45,8 +56,8 @@ export function readBody(
 }
 
 function textOf(bytes: Buffer, { headers }: FastifyRequest): string | Refusal {
-  const charset = CHARSET.exec(headers['content-type'] ?? '')?.[1]?.toLowerCase() ?? 'utf-8';
-  if (charset !== 'utf-8') return decode(bytes, charset);
+  const charset = OTHER_CHARSET.exec(headers['content-type'] ?? '')?.[1];
+  if (charset !== undefined) return decode(bytes, charset);
   if (!isUtf8(bytes))
     return headers['content-encoding'] ? httpRefusals.encodingUnsupported : httpRefusals.encodingInvalid;
   const hasByteOrderMark = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;

@@ -2,16 +2,22 @@
 // frame a message anew for each, and write header and payload apart.
 import type { EncodedMessage } from '../src/index.js';
 import { arraySize, writeArray } from './json-array.js';
-import { sharedRun } from './shared-runs.js';
+import { knownRun, sharedRun } from './shared-runs.js';
 
 /** CometD's Java client refuses a message over 64 KiB. One of ours that is larger than this travels alone. */
-export const MAX_FRAME_BYTES = 32 * 1024;
+const MAX_FRAME_BYTES = 32 * 1024;
 const FINAL_TEXT_FRAME = 0x81;
 
 type Messages = readonly EncodedMessage[];
 
-/** One text frame that holds these messages as a JSON array. */
-export function frameOf(deliveries: Messages, replies: Messages): Buffer {
+/** One text frame that holds these messages as a JSON array, unless they are too large to share one. */
+export function singleFrameOf(deliveries: Messages, replies: Messages): Buffer | undefined {
+  const run = knownRun(deliveries);
+  if (run?.frame && replies.length === 0 && run.bytes.length < MAX_FRAME_BYTES) return run.frame;
+  return arraySize(deliveries, replies, run) <= MAX_FRAME_BYTES ? frameOf(deliveries, replies) : undefined;
+}
+
+function frameOf(deliveries: Messages, replies: Messages): Buffer {
   const run = sharedRun(deliveries);
   const isShared = run !== undefined && replies.length === 0;
   if (isShared && run.frame) return run.frame;

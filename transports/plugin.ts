@@ -1,4 +1,4 @@
-import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest, RouteShorthandOptions } from 'fastify';
+import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import { parseOptions, type Refusal } from '../src/index.js';
 import { readBody } from './body.js';
 import { callbackPoll } from './callback-polling.js';
@@ -25,47 +25,58 @@ export const bayeux: FastifyPluginAsync<BayeuxPluginOptions> = async (fastify, o
   fastify.addHook('onReady', () => server.start());
   fastify.addHook('preClose', () => server.stop());
 
-  if (transports.includes('websocket'))
-    await acceptUpgrades(fastify, fastify.prefix + path, server.settings.limits.maxMessageBytes);
-  fastify.removeAllContentTypeParsers();
-  fastify.addContentTypeParser('*', (request, stream, done) =>
-    readBody(request, stream, endpoint, (body) => done(null, body)),
-  );
+  // A line per poll would drown the log, and a URL may hold a clientId or a token.
+  const quiet = fastify.log.child({}, { level: 'warn' });
+  fastify.setChildLoggerFactory(() => quiet);
+  fastify.addHook('onRequest', (request, reply, done) => {
+    if (admits(request, reply, endpoint)) done();
+  });
+
   // CometD's client appends the type of the message, and Salesforce's an API version.
-  for (const url of [path || '/', `${path}/*`]) addRoutes(fastify, url, endpoint);
+  const urls = [path || '/', `${path}/*`];
+  addPostRoutes(fastify, urls, endpoint);
+  // In a context of its own, so that no poll pays for the hooks of @fastify/websocket.
+  await fastify.register(async (inner) => {
+    if (transports.includes('websocket'))
+      await acceptUpgrades(inner, fastify.prefix + path, server.settings.limits.maxMessageBytes);
+    for (const url of urls) addOtherRoutes(inner, url, endpoint);
+  });
 };
 
-function addRoutes(fastify: FastifyInstance, url: string, endpoint: Endpoint): void {
-  const offers = (transport: Endpoint['transports'][number]): boolean => endpoint.transports.includes(transport);
+function addPostRoutes(fastify: FastifyInstance, urls: readonly string[], endpoint: Endpoint): void {
+  fastify.removeAllContentTypeParsers();
+  // Fastify remembers which content types a pattern has matched, but parses them anew for its catch-all.
+  for (const type of [/./, '*']) {
+    fastify.addContentTypeParser(type, (request, stream, done) =>
+      readBody(request, stream, endpoint, (body) => done(null, body)),
+    );
+  }
+  const isOffered = endpoint.transports.includes('long-polling');
+  for (const url of urls) {
+    fastify.post<{ Body: string | Refusal | undefined }>(url, (request, reply) => {
+      if (isOffered) longPoll(request, reply, endpoint, request.body);
+      else turnAway(reply, endpoint, httpRefusals.noTransport);
+    });
+  }
+}
+
+function addOtherRoutes(fastify: FastifyInstance, url: string, endpoint: Endpoint): void {
+  const { transports } = endpoint;
   const noTransport = (_: FastifyRequest, reply: FastifyReply): void =>
     turnAway(reply, endpoint, httpRefusals.noTransport);
-  const quiet = fastify.log.child({}, { level: 'warn' });
-  const common: RouteShorthandOptions = {
-    // A line per poll would drown the log, and a URL may hold a clientId or a token.
-    childLoggerFactory: () => quiet,
-    onRequest: (request, reply, done) => {
-      if (admits(request, reply, endpoint)) done();
-    },
-  };
-
   fastify.route({
-    ...common,
-    url,
-    method: 'POST',
-    handler: offers('long-polling')
-      ? (request, reply) => longPoll(request, reply, endpoint, request.body as string | Refusal | undefined)
-      : noTransport,
-  });
-  fastify.route({
-    ...common,
     url,
     method: 'GET',
     exposeHeadRoute: false,
-    handler: offers('callback-polling') ? (request, reply) => callbackPoll(request, reply, endpoint) : noTransport,
-    wsHandler: offers('websocket') ? (socket, request) => serveSocket(socket, request, endpoint) : undefined,
+    handler: transports.includes('callback-polling')
+      ? (request, reply) => callbackPoll(request, reply, endpoint)
+      : noTransport,
+    wsHandler: transports.includes('websocket')
+      ? (socket, request) => serveSocket(socket, request, endpoint)
+      : undefined,
   });
-  fastify.route({ ...common, url, method: 'OPTIONS', handler: (_, reply) => void reply.code(204).send() });
-  fastify.route({ ...common, url, method: ['PUT', 'PATCH', 'DELETE', 'HEAD'], handler: noTransport });
+  fastify.route({ url, method: 'OPTIONS', handler: (_, reply) => void reply.code(204).send() });
+  fastify.route({ url, method: ['PUT', 'PATCH', 'DELETE', 'HEAD'], handler: noTransport });
 }
 
 /** Turns away pages of other origins, before any message is read. */

@@ -18,13 +18,19 @@ export interface Run {
 const runs = new Map<EncodedMessage, Run>();
 let latest: Run | undefined;
 
+/** The shared form of `messages`, if another connection has been sent them in this turn. */
+export function knownRun(messages: readonly EncodedMessage[]): Run | undefined {
+  const first = messages[0];
+  if (first === undefined || latest === undefined) return undefined;
+  const known = latest.messages[0] === first ? latest : runs.get(first);
+  return known && areSame(known.messages, messages) ? (latest = known) : undefined;
+}
+
 /** The shared form of `messages`, unless no other connection is going to want it. */
 export function sharedRun(messages: readonly EncodedMessage[]): Run | undefined {
   const first = messages[0];
-  if (first === undefined) return undefined;
-  const known = latest?.messages[0] === first ? latest : runs.get(first);
-  if (known && areSame(known.messages, messages)) return (latest = known);
-  if (first.holders === 0 || messages.some(isPrivate)) return undefined;
+  const known = knownRun(messages);
+  if (known || first === undefined || messages.some(isPrivate)) return known;
 
   if (runs.size === 0) setImmediate(forget);
   const bytes = Buffer.allocUnsafe(joinedSize(messages));

@@ -15,8 +15,7 @@ import {
 } from '../src/index.js';
 import { browserIdOf, HttpContext } from './context.js';
 import { descriptorOf, write } from './direct-write.js';
-import { frameOf, framesOf, MAX_FRAME_BYTES } from './frames.js';
-import { arraySize } from './json-array.js';
+import { framesOf, singleFrameOf } from './frames.js';
 import type { Endpoint } from './options.js';
 import { httpRefusals } from './refusals.js';
 
@@ -119,11 +118,11 @@ class WebSocketPeer implements SocketPeer {
   send(deliveries: readonly EncodedMessage[], replies: readonly EncodedMessage[]): boolean {
     const stream = this.#stream;
     let hasRoom = true;
-    if (arraySize(deliveries, replies, undefined) <= MAX_FRAME_BYTES)
-      hasRoom = write(stream, this.#descriptor, frameOf(deliveries, replies));
+    const frame = singleFrameOf(deliveries, replies);
+    if (frame) hasRoom = write(stream, this.#descriptor, frame);
     else {
       stream.cork();
-      for (const frame of framesOf(deliveries, replies)) hasRoom = stream.write(frame);
+      for (const each of framesOf(deliveries, replies)) hasRoom = stream.write(each);
       stream.uncork();
     }
     // `write` also says no to a large buffer that the kernel has taken whole.
