@@ -80,7 +80,7 @@ export type { SignalListener, Signals } from './commit/signals.js';
 export { parseBatch } from './message/batch.js';
 export { encode } from './message/codec.js';
 export type { EncodedMessage } from './message/encoded-message.js';
-export type { History, LogBounds, Retainer } from './log/logs.js';
+export type { History, LogBounds, Retainer, Start } from './log/logs.js';
 export {
   covers,
   isBroadcast,

@@ -1,6 +1,7 @@
 import { isBroadcast, isMeta, withoutTrailingSlash } from '../channel/channel-id.js';
 import { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
+import type { Start } from '../log/logs.js';
 import type { Message } from '../message/message.js';
 import { isSubscription } from '../message/schemas.js';
 import { refusalFor } from '../security/security.js';
@@ -44,7 +45,7 @@ function subscribeTo(core: Core, request: Request, session: ServerSession, id: s
 }
 
 /** `start` is the position in the channel's log to go on from, if the channel has one. */
-function join(core: Core, session: ServerSession, id: string, start: number | undefined): Outcome {
+function join(core: Core, session: ServerSession, id: string, start: Start | undefined): Outcome {
   const { committer, subscriptions, channels, node, logs } = core;
   // The session may have ended, and the channel been swept, while the policy was deciding.
   if (session.hasEnded || isMeta(id)) return refusals.subscribeFailed;

@@ -28,7 +28,8 @@ export class Browsers {
     this.#core = core;
   }
 
-  sessionAdded({ browserId }: ServerSession): void {
+  sessionAdded(session: ServerSession): void {
+    const { browserId } = session;
     if (browserId === undefined) return;
     const known = this.#byId.get(browserId);
     if (known) return void known.sessions++;
@@ -37,14 +38,16 @@ export class Browsers {
     this.#report(browserId, 0, true);
   }
 
-  sessionRemoved({ browserId }: ServerSession): void {
+  sessionRemoved(session: ServerSession): void {
+    const { browserId } = session;
     const browser = this.#of(browserId);
     if (browserId === undefined || !browser || --browser.sessions > 0) return;
     this.#byId.delete(browserId);
     this.#core.node.unfollow(browserTopic(browserId));
   }
 
-  mayHold({ browserId }: ServerSession): boolean {
+  mayHold(session: ServerSession): boolean {
+    const { browserId } = session;
     const { settings, node } = this.#core;
     if (settings.maxSessionsPerBrowser < 0) return true;
     const browser = this.#of(browserId);
@@ -53,7 +56,8 @@ export class Browsers {
     return held < settings.maxSessionsPerBrowser;
   }
 
-  countHeld({ browserId }: ServerSession, change: number): void {
+  countHeld(session: ServerSession, change: number): void {
+    const { browserId } = session;
     const browser = this.#of(browserId);
     if (browserId === undefined || !browser) return;
     browser.held += change;
