@@ -41,13 +41,17 @@ export class Inbound {
     this.#app = app;
   }
 
+  /** In an outage it throws, because a refusal would be remembered against a wildcard subscriber. */
   async canSubscribe(session: ServerSession, channel: ServerChannel): Promise<true | Refusal> {
     return (await this.#standing(session, channel)) !== 'stranger' || refusals.subscribeDenied(NOT_A_MEMBER);
   }
 
   async canPublish(session: ServerSession, channel: ServerChannel, message: Message): Promise<true | Refusal> {
     this.forget(session);
-    const standing = await this.#standing(session, channel);
+    const standing = await this.#standing(session, channel).catch((error: unknown) => {
+      if (!isOutage(error)) throw error;
+    });
+    if (!standing) return refusals.storeUnavailable;
     if (standing === 'stranger') return refusals.publishDenied(NOT_A_MEMBER);
     if (standing === 'member' && session.endReason === null) {
       this.forget(session);

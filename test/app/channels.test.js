@@ -159,3 +159,13 @@ t.test('a channel keeps its listener and delivery through a restart', async (t) 
   await alice.publish('/lobby', 'again');
   t.strictSame(await heardBy(app, alice), [[['UNORDERED_RELIABLE', 'again']]]);
 });
+
+t.test('a local session is no member, and can still publish elsewhere from inside a task', async (t) => {
+  const { app, eve } = await startLobby(t, { options: { scheduler: { concurrency: 1, taskTimeout: 2_000 } } });
+  const local = app.server.newLocalSession();
+  await local.handshake();
+  await eve.subscribe('/plain');
+  await t.rejects(local.publish('/lobby', 'forged'), { code: 'REFUSED' });
+  await app.inTask(() => local.publish('/plain', 'hello'));
+  t.strictSame(await heardBy(app, eve), [['hello']]);
+});

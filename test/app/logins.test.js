@@ -172,6 +172,7 @@ t.test('while the store is away logins and messages are refused, and disconnecte
   isAway = true;
   t.match((await app.login('bob')).reply, { error: '503::store_unavailable', advice: { reconnect: 'handshake' } });
   t.equal((await alice.send('hello')).error, '503::store_unavailable');
+  t.equal((await alice.publish('/plain', 'hello')).error, '503::store_unavailable');
   await alice.logOut();
   isAway = false;
   t.strictSame(await events.until(2), ['in alice', 'out true']);
