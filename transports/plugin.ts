@@ -46,7 +46,7 @@ export const bayeux: FastifyPluginAsync<BayeuxPluginOptions> = async (fastify, o
 function addPostRoutes(fastify: FastifyInstance, urls: readonly string[], endpoint: Endpoint): void {
   fastify.removeAllContentTypeParsers();
   // Fastify remembers which content types a pattern has matched, but parses them anew for its catch-all.
-  for (const type of [/./, '*']) {
+  for (const type of [/^./, '*']) {
     fastify.addContentTypeParser(type, (request, stream, done) =>
       readBody(request, stream, endpoint, (body) => done(null, body)),
     );
