@@ -1,0 +1,62 @@
+import type { Refusal, ServerSession } from '../../src/index.js';
+import { allows, type Grant } from './grant.js';
+import { HANDSHAKE_AGAIN, tokenRefusals } from './refusals.js';
+
+/** Tokens expire by the wall clock, which timers do not follow, and further off than a timer can wait. */
+const LONGEST_WAIT = 60_000;
+
+/** One session's token in force. */
+export class Login {
+  grant: Grant;
+  /** The latest `ext.token` and Authorization header that were dealt with. Clients repeat them on every message. */
+  field: unknown;
+  header: unknown;
+  /** No fresh token is looked at before this time. */
+  renewFrom = 0;
+  readonly #session: ServerSession;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(session: ServerSession, grant: Grant, field: unknown) {
+    this.#session = session;
+    this.grant = grant;
+    this.field = field;
+    this.header = session.context.headers.authorization;
+  }
+
+  /** Ends the session when its token expires. */
+  watch(): void {
+    this.unwatch();
+    const left = this.grant.expiresAt - Date.now();
+    if (left === Infinity || !this.#session.isConnected) return;
+    if (left <= 0) this.#session.disconnect(tokenRefusals.expired.withAdvice(HANDSHAKE_AGAIN));
+    else this.#timer = setTimeout(() => this.watch(), Math.min(left, LONGEST_WAIT)).unref();
+  }
+
+  unwatch(): void {
+    clearTimeout(this.#timer);
+  }
+
+  /** Puts a fresh token in force. */
+  renew(grant: Grant): Refusal | undefined {
+    const previous = this.grant;
+    if (grant.user !== previous.user) return tokenRefusals.otherUser;
+    // Requests overtake each other, and a socket keeps the header that it was opened with.
+    if ((grant.issuedAt ?? Infinity) < (previous.issuedAt ?? 0)) return undefined;
+    this.grant = grant;
+    this.#session.reauthorize();
+    this.#dropSubscriptionsOf(previous);
+    this.watch();
+    return undefined;
+  }
+
+  /** Those that server code made beyond the earlier token never depended on it, and stay. */
+  #dropSubscriptionsOf(previous: Grant): void {
+    const session = this.#session;
+    for (const channel of session.subscriptions) {
+      if (allows(this.grant, 'subscribe', channel.id) || !allows(previous, 'subscribe', channel.id)) continue;
+      const notice = { channel: '/meta/unsubscribe', subscription: channel.id, successful: true };
+      void channel.unsubscribe(session);
+      void session.deliver(null, { ...notice, ext: { cause: 'denied_by_token' } });
+    }
+  }
+}

@@ -1,0 +1,63 @@
+import { type Answer, type Message, Refusal, type ServerSession } from '../../src/index.js';
+import { takeField, tokenIn } from './credentials.js';
+import { Login } from './login.js';
+import { GIVE_UP, HANDSHAKE_AGAIN, tokenRefusals } from './refusals.js';
+import type { Verify } from './verify.js';
+
+/** While the keys are out of reach the token in force holds, and messages should not each wait for them. */
+const RENEWAL_PAUSE = 10_000;
+
+/** Reads the tokens that clients send. A message that brings no new one costs a look-up and two comparisons. */
+export class Logins {
+  readonly #bySession = new WeakMap<ServerSession, Login>();
+  readonly #verify: Verify;
+
+  constructor(verify: Verify) {
+    this.#verify = verify;
+  }
+
+  of(session: ServerSession): Login | undefined {
+    return this.#bySession.get(session);
+  }
+
+  read(session: ServerSession | null, message: Message): Answer<Refusal | undefined> {
+    const field = takeField(message);
+    if (!session || session.isLocalSession) return undefined;
+    if (message.channel === '/meta/handshake') return this.#logIn(session, field);
+    const login = this.of(session);
+    if (!login || message.channel === '/meta/disconnect') return undefined;
+
+    const header = session.latestContext.headers.authorization;
+    const isNew = field === undefined ? header !== undefined && header !== login.header : field !== login.field;
+    if (!isNew || Date.now() < login.renewFrom) return undefined;
+    const renewal = this.#renew(login, field === undefined ? 'header' : 'field', field ?? header);
+    return renewal.then((refusal) => {
+      if (!refusal || message.channel !== '/meta/connect') return refusal;
+      // Clients repeat a failed connect, Faye without a pause, so a refusal has to lead somewhere.
+      const farewell = refusal.withAdvice(HANDSHAKE_AGAIN);
+      session.disconnect(farewell);
+      return farewell;
+    });
+  }
+
+  async #logIn(session: ServerSession, field: unknown): Promise<Refusal | undefined> {
+    const credential = field ?? tokenIn(session.context.headers.authorization);
+    const grant = credential === undefined ? tokenRefusals.missing : await this.#verify(tokenIn(credential) ?? '');
+    if (grant instanceof Refusal) return grant.advice ? grant : grant.withAdvice(GIVE_UP);
+    session.user = grant.user;
+    this.#bySession.set(session, new Login(session, grant, field));
+    return undefined;
+  }
+
+  async #renew(login: Login, source: 'field' | 'header', credential: unknown): Promise<Refusal | undefined> {
+    const grant = await this.#verify(tokenIn(credential) ?? '');
+    if (grant === tokenRefusals.keysUnavailable) {
+      login.renewFrom = Date.now() + RENEWAL_PAUSE;
+      return undefined;
+    }
+    // A header may be stale, or meant for a gateway, so one that does not verify is passed over.
+    const refusal = grant instanceof Refusal ? (source === 'field' ? grant : undefined) : login.renew(grant);
+    if (!refusal) login[source] = credential;
+    return refusal;
+  }
+}
