@@ -2,7 +2,7 @@
 // so each publish in flight has a session of its own. One subscriber on each of `listeners` checks them all.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { runJob } from '../harness/job.js';
-import { cpuMeter } from '../harness/usage.js';
+import { cpuMeter, fineCpuSeconds } from '../harness/usage.js';
 import { openClient, openMany } from './clients.js';
 import { checker, filler, numbered, Outstanding, throwIfRefused } from './verify.js';
 
@@ -44,7 +44,7 @@ await runJob(async ({ server, listeners = [server], redis, retained, inFlight, s
   await sleep(warmup * 1000);
   answered = 0;
   const started = performance.now();
-  const meters = redis && [cpuMeter([redis]), cpuMeter([server]), cpuMeter(listeners.slice(0, 1))];
+  const meters = redis && [redis, server, listeners[0]].map((each) => cpuMeter([each], fineCpuSeconds));
   await sleep(seconds * 1000);
   const publishesPerSecond = (answered * 1000) / (performance.now() - started);
   const [redisMicros, senderMicros, receiverMicros] = meters?.map((used) => (used() * 1e6) / answered) ?? [];

@@ -6,11 +6,12 @@ const LISTED = 25;
 export const profileFlags = ({ profileFolder }) =>
   profileFolder ? ['--cpu-prof', `--cpu-prof-dir=${profileFolder}`] : [];
 
-/** The functions with the most samples of their own, as shares of the time that the process was busy. */
+/** The functions with the most samples of their own, in the later half of the busy time: past loading and warm-up. */
 function hottest(file) {
   const { nodes, samples } = JSON.parse(readFileSync(file, 'utf8'));
   const frames = new Map(nodes.map(({ id, callFrame }) => [id, callFrame]));
   const busy = samples.map((id) => frames.get(id)).filter(({ functionName }) => functionName !== '(idle)');
+  busy.splice(0, busy.length >> 1);
   const counts = new Map();
   for (const { functionName, url, lineNumber } of busy) {
     const place = url && `${url.replace(/.*\/(dist|node_modules|bench)\//, '')}:${lineNumber + 1}`;
