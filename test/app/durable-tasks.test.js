@@ -74,7 +74,7 @@ t.test('tasks survive a restart, also into a version that does not know them', a
   const runs = new Journal();
   const engine = memoryEngine();
   const numbers = [...Array(300).keys()];
-  const initialize = (_props, ctx) => numbers.forEach((number) => ctx.tasks.schedule('note', number, { delay: 300 }));
+  const initialize = (_props, ctx) => numbers.forEach((number) => ctx.tasks.schedule('note', number, { delay: 2_000 }));
   await (await startApp(t, { tasks: noting(runs).tasks, initialize }, { engine })).stop();
 
   const ignorant = await startApp(t, {}, { engine });
