@@ -1,7 +1,7 @@
 import type { Advice } from '../src/index.js';
 
 /**
- * For a handshake that may succeed in a while. Faye tries again after the advised interval and also after
- * 5 s of its own, so with any other interval its attempts would double at each refusal.
+ * For a handshake that may succeed in a while, which clients repeat unless told not to. Faye does so after 5 s.
+ * `reconnect: 'handshake'` would start a second attempt beside that one, which forgets the first `subscribe`.
  */
-export const HANDSHAKE_LATER: Advice = { reconnect: 'handshake', interval: 5000 };
+export const HANDSHAKE_LATER: Advice = { interval: 5000 };
