@@ -40,7 +40,7 @@ export class Signals {
   /** Resolves once every later signal will arrive. If it rejects the listener stays, and it can be called again. */
   async addListener(name: string, listener: SignalListener): Promise<void> {
     const listeners = this.#listeners.get(name);
-    this.#listeners.set(name, including(listeners ?? NONE, listener));
+    if (!listeners?.includes(listener)) this.#listeners.set(name, including(listeners ?? NONE, listener));
     if (!listeners) this.#core.node.follow(topicOf(name));
     await this.#core.node.following(topicOf(name));
   }
