@@ -9,7 +9,9 @@ import {
   type Message,
   parseOptions,
   Refusal,
+  type Start,
 } from '../src/index.js';
+import { ack } from './ack.js';
 import { channelPattern } from './channel-pattern.js';
 
 const NEW_ONLY = -1;
@@ -46,6 +48,11 @@ export function replay(options: ReplayOptions): Extension {
         eventOf: ({ position, time }) => ({ replayId: position, createdDate: new Date(time).toISOString() }),
         startOf,
       });
+      // Without acknowledgements, what is written into a breaking connection is lost, and no client can tell.
+      const ensureAck = (): void => {
+        if (!server.extensions.some(({ name }) => name === 'ack')) server.addExtension(ack());
+      };
+      server.addListener({ starting: ensureAck });
     },
 
     metaReply(_, request, reply) {
@@ -59,7 +66,7 @@ function startOf(
   bounds: LogBounds | null,
   subscribe: Message,
   reply: Message,
-): number | Refusal | undefined {
+): Start | Refusal | undefined {
   const asked = replayIdFor(channelId, subscribe);
   if (!bounds) {
     if (asked === NEW_ONLY) return undefined;
@@ -72,7 +79,8 @@ function startOf(
   // A client that gets no message before its next handshake still has to know where it stood.
   const ext = (reply.ext ??= {});
   ext.replay = Object.assign(ext.replay ?? {}, { [channelId]: start });
-  return start;
+  if (subscribe.ext?.replayMark !== true) return { after: start, keepsPlace: asked === NEW_ONLY };
+  return { after: start, mark: { channel: channelId, ext: { replayMark: { id: reply.id, after: start } } } };
 }
 
 function replayIdFor(channelId: string, { ext }: Message): unknown {

@@ -4,6 +4,7 @@ import { errorOf } from '../errors/error.js';
 import type { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import { decode, encode } from '../message/codec.js';
+import { EncodedMessage } from '../message/encoded-message.js';
 import { nestDigits } from '../message/exact-numbers.js';
 import { isObject, type Message } from '../message/message.js';
 import type { Request } from '../pipeline/request.js';
@@ -17,7 +18,14 @@ import { isUnscreened, jsonOf } from './stored-message.js';
 export type LogBounds = Pick<LogPage, 'first' | 'last'>;
 
 /** Where a subscription begins. */
-export type Start = number;
+export interface Start {
+  /** The position of the last message that it does not get. */
+  readonly after: number;
+  /** If the session subscribes already, it goes on where it is instead. */
+  readonly keepsPlace?: boolean;
+  /** Queued, past all hooks, behind what an earlier subscription has delivered and ahead of what this one will. */
+  readonly mark?: Message;
+}
 
 /** Says which channels are retained, and speaks the protocol by which clients ask for their past. */
 export interface Retainer {
@@ -26,15 +34,10 @@ export interface Retainer {
   /** The fields that a retained message gains under `data.event`. */
   eventOf(stamp: Stamp): Record<string, unknown>;
   /**
-   * The position after which a subscription that has been allowed begins; `bounds.last` for new messages only.
-   * `bounds` is null for a wildcard and for a channel that is not retained.
+   * Where a subscription that has been allowed begins. `bounds` is null for a wildcard and for a channel
+   * that is not retained, which have no start.
    */
-  startOf(
-    channelId: string,
-    bounds: LogBounds | null,
-    subscribe: Message,
-    reply: Message,
-  ): number | Refusal | undefined;
+  startOf(channelId: string, bounds: LogBounds | null, subscribe: Message, reply: Message): Start | Refusal | undefined;
 }
 
 export interface History extends LogBounds {
@@ -71,22 +74,24 @@ export class Logs {
   }
 
   /** Where a subscribe starts in the channel's log, if that has one. */
-  startFor(channelId: string, { message, reply }: Request): MaybePromise<number | Refusal | undefined> {
+  startFor(channelId: string, { message, reply }: Request): MaybePromise<Start | Refusal | undefined> {
     const retainer = this.#retainer;
     if (!retainer) return undefined;
     const log = this.logOf(channelId);
     if (!log) return retainer.startOf(channelId, null, message, reply);
     return this.read(log, 0, 0).then(
-      ({ first, last }) => retainer.startOf(channelId, { first, last }, message, reply) ?? last,
+      ({ first, last }) => retainer.startOf(channelId, { first, last }, message, reply) ?? { after: last },
       () => refusals.storeUnavailable,
     );
   }
 
   /** From now on the session gets the channel's messages through this cursor. */
-  openCursor(session: ServerSession, channelId: string, after: number): Cursor | undefined {
+  openCursor(session: ServerSession, channelId: string, start: Start): Cursor | undefined {
     const log = this.logOf(channelId);
     if (!log || session.hasEnded) return undefined;
-    const cursor = new Cursor(this.#core, session, log, after);
+    if (start.keepsPlace && session.cursors?.has(channelId)) return undefined;
+    if (start.mark) this.#queueMark(session, new EncodedMessage(encode(start.mark)));
+    const cursor = new Cursor(this.#core, session, log, start.after);
     (session.cursors ??= new Map()).set(channelId, cursor);
     return cursor;
   }
@@ -126,5 +131,18 @@ export class Logs {
       if (json !== undefined) messages.push(decode(json));
     }
     return { messages, first, last, next: taken.at(-1)?.position ?? last };
+  }
+
+  #queueMark(session: ServerSession, mark: EncodedMessage): void {
+    const { outbox } = this.#core;
+    const append = (): void => {
+      if (session.hasEnded) return;
+      if (mark.size > session.queue.room) return outbox.endSlow(session, 'maxSessionQueueBytes');
+      outbox.append(session, mark);
+      session.link?.wake();
+    };
+    // Earlier deliveries may still be passing a slow hook.
+    if (session.gate) session.gate.add(undefined, append);
+    else append();
   }
 }
