@@ -3,7 +3,8 @@
 export { BayeuxServer } from './server/bayeux-server.js';
 export { ServerChannel } from './channel/server-channel.js';
 export { LocalSession, type MessageListener } from './session/local-session.js';
-export { type EndReason, type Sender, ServerSession } from './session/server-session.js';
+export { type EndReason, ServerSession } from './session/server-session.js';
+export type { Sender } from './session/sender.js';
 export type { MessageQueue } from './session/message-queue.js';
 export type { Advice, Message } from './message/message.js';
 export type { PublishOptions } from './commit/publisher.js';

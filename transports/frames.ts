@@ -2,6 +2,7 @@
 // frame a message anew for each, and write header and payload apart.
 import type { EncodedMessage } from '../src/index.js';
 import { arraySize, writeArray } from './json-array.js';
+import { borrow, keep } from './scratch.js';
 import { knownRun, sharedRun } from './shared-runs.js';
 
 /** CometD's Java client refuses a message over 64 KiB. One of ours that is larger than this travels alone. */
@@ -10,7 +11,7 @@ const FINAL_TEXT_FRAME = 0x81;
 
 type Messages = readonly EncodedMessage[];
 
-/** One text frame that holds these messages as a JSON array, unless they are too large to share one. */
+/** One text frame that holds these messages as a JSON array, unless they are too large to share one. It may be borrowed. */
 export function singleFrameOf(deliveries: Messages, replies: Messages): Buffer | undefined {
   const run = knownRun(deliveries);
   if (run?.frame && replies.length === 0 && run.bytes.length < MAX_FRAME_BYTES) return run.frame;
@@ -24,7 +25,7 @@ function frameOf(deliveries: Messages, replies: Messages): Buffer {
 
   const size = arraySize(deliveries, replies, run);
   const headerSize = size < 126 ? 2 : size < 65536 ? 4 : 10;
-  const frame = Buffer.allocUnsafe(headerSize + size);
+  const frame = isShared ? Buffer.allocUnsafe(headerSize + size) : borrow(headerSize + size);
   frame[0] = FINAL_TEXT_FRAME;
   frame[1] = size < 126 ? size : size < 65536 ? 126 : 127;
   if (headerSize === 4) frame.writeUInt16BE(size, 2);
@@ -38,10 +39,10 @@ function frameOf(deliveries: Messages, replies: Messages): Buffer {
 export function framesOf(deliveries: Messages, replies: Messages): Buffer[] {
   const groups = inGroups(deliveries);
   const last = groups.pop() ?? [];
-  const frames = groups.map((group) => frameOf(group, []));
-  if (arraySize(last, replies, undefined) <= MAX_FRAME_BYTES) return [...frames, frameOf(last, replies)];
-  if (last.length > 0) frames.push(frameOf(last, []));
-  return [...frames, ...inGroups(replies).map((group) => frameOf([], group))];
+  const frames = groups.map((group) => keep(frameOf(group, [])));
+  if (arraySize(last, replies, undefined) <= MAX_FRAME_BYTES) return [...frames, keep(frameOf(last, replies))];
+  if (last.length > 0) frames.push(keep(frameOf(last, [])));
+  return [...frames, ...inGroups(replies).map((group) => keep(frameOf([], group)))];
 }
 
 function inGroups(messages: Messages): EncodedMessage[][] {

@@ -34,7 +34,8 @@ export class HttpPeer implements RequestPeer {
   }
 
   get transport(): ServerTransport {
-    return this.#envelope.transport;
+    const { transport } = this.#envelope;
+    return this.#reply.request.raw.httpVersionMajor > 1 ? { ...transport, isMultiplexed: true } : transport;
   }
 
   get isOpen(): boolean {

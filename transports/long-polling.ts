@@ -21,7 +21,7 @@ export function longPoll(
   const isForm = FORM.test(body);
   const batch = isForm ? batchInForm(body) : body;
   if (batch instanceof Refusal) return turnAway(reply, endpoint, batch);
-  // Faye's transport for pages of other origins posts forms, and never sends cookies.
+  // Faye's transport for pages of other origins posts forms, and browsers may withhold the cookie from them.
   const isCookieless = isForm && request.headers.origin !== undefined;
   new HttpPeer(reply, endpoint, ENVELOPE, isCookieless).serve(batch);
 }

@@ -14,5 +14,6 @@ export const httpRefusals = {
     reason: 'the text does not fit its charset or percent-encoding',
   }),
   encodingUnsupported: new Refusal(415, 'encoding_unsupported', { reason: 'unknown charset or content encoding' }),
-  bodyOverdue: (timeout: number): Refusal => new Refusal(408, 'body_overdue', { reason: `transferTimeout=${timeout}` }),
+  bodyOverdue: (timeout: number): Refusal =>
+    new Refusal(408, 'body_overdue', { reason: `transferTimeout is ${timeout}` }),
 };

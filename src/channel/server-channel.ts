@@ -1,10 +1,13 @@
 import type { PublishOptions } from '../commit/publisher.js';
 import { errorOf } from '../errors/error.js';
+import { isObject } from '../message/message.js';
 import type { Authorizer } from '../security/policy.js';
 import type { WildcardVerdicts } from '../security/wildcard-verdicts.js';
 import type { Core } from '../server/core.js';
 import type { ChannelListener, Service } from '../server/hook-types.js';
-import type { Sender, ServerSession } from '../session/server-session.js';
+import type { LocalSession } from '../session/local-session.js';
+import { type Sender, serverSideOf } from '../session/sender.js';
+import type { ServerSession } from '../session/server-session.js';
 import { excluding, including, NONE } from '../util/lists.js';
 
 /** What few channels have. It is kept apart so that a million plain ones fit a small heap. */
@@ -100,17 +103,17 @@ export class ServerChannel {
   }
 
   /** Resolves to false if the session has ended or has too many subscriptions. No policy is asked. */
-  subscribe(session: ServerSession): Promise<boolean> {
-    return this.#core.subscriptions.subscribe(session, this.id);
+  async subscribe(session: ServerSession | LocalSession): Promise<boolean> {
+    return this.#core.subscriptions.subscribe(serverSideOf(session, 'the subscriber'), this.id);
   }
 
   /** Resolves to false if the session was not subscribed. */
-  unsubscribe(session: ServerSession): Promise<boolean> {
-    return this.#core.subscriptions.unsubscribe(session, this.id);
+  async unsubscribe(session: ServerSession | LocalSession): Promise<boolean> {
+    return this.#core.subscriptions.unsubscribe(serverSideOf(session, 'the subscriber'), this.id);
   }
 
   addListener(listener: ChannelListener): void {
-    if (typeof listener !== 'object')
+    if (!isObject(listener as unknown))
       throw errorOf('INVALID_ARGUMENT', 'the listener', 'an object such as { onMessage }');
     const setup = this.ownSetup();
     setup.listeners = including(setup.listeners, listener);

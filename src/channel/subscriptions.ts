@@ -15,18 +15,20 @@ export class Subscriptions {
   async subscribe(session: ServerSession, channelId: string): Promise<boolean> {
     const { committer, channels, node } = this.#core;
     if (isMeta(channelId) || session.hasEnded || !this.hasRoom(session, channelId)) return false;
-    if (committer.applyOrHold(() => this.add(session, channels.obtain(channelId)))) await node.following(channelId);
+    const apply = (): void => this.add(session, channels.obtain(channelId));
+    if (committer.hold({ apply })) return true;
+    await committer.inTurn(apply);
+    await node.following(channelId);
     return true;
   }
 
   async unsubscribe(session: ServerSession, channelId: string): Promise<boolean> {
     const { committer, channels } = this.#core;
-    let wasSubscribed = true;
-    committer.applyOrHold(() => {
+    const apply = (): boolean => {
       const channel = channels.get(channelId);
-      wasSubscribed = channel !== undefined && this.remove(session, channel);
-    });
-    return wasSubscribed;
+      return channel !== undefined && this.remove(session, channel);
+    };
+    return committer.hold({ apply }) || committer.inTurn(apply);
   }
 
   hasRoom(session: ServerSession, channelId: string): boolean {

@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { InOrder } from '../util/in-order.js';
 import type { Effect } from './effect.js';
 
 /** A task's transaction, as the rest of the server sees it. */
@@ -20,6 +21,8 @@ export interface AmbientTransaction {
  */
 export interface AmbientCall {
   isRunning: boolean;
+  /** By channel, the order of the publishes that its hooks make. */
+  lines?: Map<string, InOrder>;
 }
 
 export interface Ambient {

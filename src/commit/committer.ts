@@ -2,6 +2,7 @@ import type { Changes, Conflict, Stamp } from '../engine/engine.js';
 import type { Core } from '../server/core.js';
 import { Fifo } from '../util/fifo.js';
 import { InOrder } from '../util/in-order.js';
+import type { MaybePromise } from '../util/maybe-promise.js';
 import { currentTransaction, outside } from './ambient.js';
 import type { Effect } from './effect.js';
 
@@ -29,11 +30,14 @@ export class Committer {
     return transaction !== undefined;
   }
 
-  /** Makes a change on this node now, and says so, or else when the running task commits. */
-  applyOrHold(apply: () => unknown): boolean {
-    if (this.hold({ apply })) return false;
-    apply();
-    return true;
+  /** Makes a change on this node in its turn, or when the running task commits. */
+  applyOrHold(apply: () => unknown): void {
+    if (!this.hold({ apply })) void this.inTurn(apply);
+  }
+
+  /** Runs `action` now, unless a hook has been called in the middle of an effect: then after that and its like. */
+  inTurn<T>(action: () => MaybePromise<T>): MaybePromise<T> {
+    return this.#isApplying ? new Promise((resolve) => this.#deferred.push(() => resolve(action()))) : action();
   }
 
   /** Commits one effect. Only one that has to be stored or sent to other nodes takes a promise. */

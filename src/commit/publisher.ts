@@ -8,10 +8,13 @@ import { EncodedMessage } from '../message/encoded-message.js';
 import { carryDigits } from '../message/exact-numbers.js';
 import type { Message } from '../message/message.js';
 import type { Core } from '../server/core.js';
+import type { ChannelListener } from '../server/hook-types.js';
 import { refusalIn } from '../server/hooks.js';
 import type { Delivery } from '../session/outbox.js';
-import type { Sender, ServerSession } from '../session/server-session.js';
+import { type Sender, sessionOf } from '../session/sender.js';
+import type { ServerSession } from '../session/server-session.js';
 import { InOrder } from '../util/in-order.js';
+import { joined, NONE } from '../util/lists.js';
 import { andThen, firstAnswer, type MaybePromise } from '../util/maybe-promise.js';
 import { ambient, currentTransaction, within } from './ambient.js';
 import { type Address, effectOf, type Order, postOf, type PublishOrder } from './orders.js';
@@ -78,7 +81,7 @@ export class Publisher {
       outbox.offer(session, this.directDelivery(sessionOf(sender), json, options), true);
     if (session.hasEnded) return false;
     if (committer.hold({ apply: () => void offer() })) return true;
-    const wentIn = offer();
+    const wentIn = committer.inTurn(offer);
     outbox.enforceTotal();
     return wentIn;
   }
@@ -141,16 +144,11 @@ export class Publisher {
     message: Message,
   ): MaybePromise<Refusal | 'consumed' | undefined> {
     const { channels, hooks } = this.#core;
-    const route = channels.routeOf(channel);
-    if (!route.some(hasListeners)) return undefined;
-    return firstAnswer(
-      route.flatMap(({ setup }) => setup.listeners),
-      (listener) =>
-        andThen(
-          hooks.ask('A channel listener', listener, () => listener.onMessage?.(sender, channel, message)),
-          verdictIn,
-        ),
-    );
+    let listeners: readonly ChannelListener[] = NONE;
+    for (const { setup } of channels.routeOf(channel)) listeners = joined(listeners, setup.listeners);
+    if (listeners.length === 0) return undefined;
+    const ask = (listener: ChannelListener): unknown => listener.onMessage?.(sender, channel, message);
+    return firstAnswer(listeners, (listener) => andThen(hooks.ask('A channel listener', listener, ask), verdictIn));
   }
 
   /** The second half: the server's outgoing extensions, once for all subscribers, and the encoding. */
@@ -198,11 +196,12 @@ export class Publisher {
       if (typeof screened !== 'string') return screened === undefined;
       return this.#commit(order, screened, sender)?.then(() => true) ?? true;
     };
-    const mustWait = screened instanceof Promise || (this.#lines.size > 0 && this.#lines.has(id));
-    // A hook's own publish cannot line up behind the one that is waiting for that hook.
-    if (!mustWait || ambient().call?.isRunning) return andThen(screened, commit);
-    const line = this.#lines.get(id) ?? new InOrder(() => this.#lines.delete(id));
-    this.#lines.set(id, line);
+    // A hook's own publishes cannot line up behind the one that is waiting for that hook.
+    const { call } = ambient();
+    const lines = call?.isRunning ? (call.lines ??= new Map()) : this.#lines;
+    if (!(screened instanceof Promise) && !lines.has(id)) return commit(screened);
+    const line: InOrder = lines.get(id) ?? new InOrder(() => lines.delete(id));
+    lines.set(id, line);
     return new Promise((resolve) => line.add(screened, (screened) => resolve(commit(screened))));
   }
 
@@ -238,10 +237,3 @@ const verdictIn = (answer: unknown): Refusal | 'consumed' | undefined =>
 /** A character takes at most three bytes, which spares most messages the count. */
 const isLongerThan = (bytes: number, json: string): boolean =>
   json.length * 3 > bytes && Buffer.byteLength(json) > bytes;
-
-function sessionOf(sender: Sender | undefined): ServerSession | null {
-  if (sender === null || sender === undefined) return null;
-  if (typeof sender !== 'object')
-    throw errorOf('INVALID_ARGUMENT', 'the sender, which comes first', 'a session or null');
-  return 'serverSession' in sender ? sender.serverSession : sender;
-}

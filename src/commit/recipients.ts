@@ -2,7 +2,7 @@ import { isMeta } from '../channel/channel-id.js';
 import { errorOf } from '../errors/error.js';
 import type { Refusal } from '../errors/refusal.js';
 import type { Core } from '../server/core.js';
-import type { Sender } from '../session/server-session.js';
+import type { Sender } from '../session/sender.js';
 import type { Address, SessionOrder } from './orders.js';
 import type { PublishOptions } from './publisher.js';
 

@@ -8,6 +8,8 @@ export interface ServerTransport {
   readonly name: string;
   /** Its responses carry deliveries only with a connect reply. */
   readonly metaConnectDeliveryOnly?: boolean;
+  /** Its requests share a connection, as in HTTP/2, so a browser may hold any number of connects. */
+  readonly isMultiplexed?: boolean;
 }
 
 export interface RequestContext {

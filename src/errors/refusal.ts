@@ -28,7 +28,7 @@ export class Refusal {
     this.ext = ext;
   }
 
-  /** @internal */
+  /** A copy that advises this instead. */
   withAdvice(advice: Advice): Refusal {
     return Object.assign(Refusal.from(this), { advice });
   }

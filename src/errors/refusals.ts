@@ -3,11 +3,16 @@ import { Refusal } from './refusal.js';
 
 const HANDSHAKE_NOW: Advice = { reconnect: 'handshake', interval: 0 };
 const HANDSHAKE_SOON: Advice = { reconnect: 'handshake', interval: 1000 };
+/**
+ * For a handshake that may succeed later. Clients repeat a refused one by themselves, Faye after 5 s;
+ * told to `reconnect`, it would start a second attempt and lose the callbacks of the first.
+ */
+const HANDSHAKE_LATER: Advice = { interval: 5000 };
 const GIVE_UP: Advice = { reconnect: 'none' };
 
-/** Makes refusals whose reason names the limit that was passed, as in `limits.maxChannels=1000`. */
+/** Makes refusals whose reason names the limit that was passed, in characters that Faye's client can parse. */
 const overLimit = (code: number, text: string, limit: string, advice?: Advice) => (value: number) =>
-  new Refusal(code, text, { reason: `limits.${limit}=${value}`, advice });
+  new Refusal(code, text, { reason: `limits.${limit} is ${value}`, advice });
 
 /** Clients know what to do on this error string, so the cause travels beside it. */
 const sessionLost = (kind: string, detail = '') =>
@@ -34,10 +39,10 @@ export const refusals = {
   deleted: new Refusal(404, 'message_deleted'),
   sessionUnknown: new Refusal(402, 'session_unknown'),
   connectUnknown: new Refusal(402, 'session_unknown', { advice: HANDSHAKE_NOW }),
-  handshakeNotAlone: new Refusal(400, 'handshake_not_alone', { advice: HANDSHAKE_SOON }),
+  handshakeNotAlone: new Refusal(400, 'handshake_not_alone'),
   handshakeDenied: new Refusal(403, 'handshake_denied', { advice: GIVE_UP }),
   handshakeFailed: new Refusal(403, 'handshake_failed'),
-  tooManySessions: overLimit(503, 'too_many_sessions', 'maxSessions', { reconnect: 'handshake', interval: 5000 }),
+  tooManySessions: overLimit(503, 'too_many_sessions', 'maxSessions', HANDSHAKE_LATER),
   multipleClients: new Refusal(403, 'multiple_clients', { advice: { ...GIVE_UP, 'multiple-clients': true } }),
   channelCreateDenied: (reason: string) => new Refusal(403, 'channel_create_denied', { reason }),
   publishDenied: (reason: string) => new Refusal(403, 'publish_denied', { reason }),
@@ -52,15 +57,16 @@ export const refusals = {
   tooManyChannels: overLimit(403, 'too_many_channels', 'maxChannels'),
   tooLargeToQueue: overLimit(413, 'message_too_large', 'maxSessionQueueBytes'),
   tooManyPending: overLimit(429, 'too_many_pending', 'maxSessionQueueBytes'),
+  handshakeWhileStopping: new Refusal(503, 'server_stopping', { advice: { interval: 1000 } }),
   stoppingSoon: new Refusal(503, 'server_stopping'),
   serviceFailed: new Refusal(500, 'service_failed'),
   storeUnavailable: new Refusal(503, 'store_unavailable'),
-  handshakeUnavailable: new Refusal(503, 'store_unavailable', { advice: HANDSHAKE_SOON }),
+  handshakeUnavailable: new Refusal(503, 'store_unavailable', { advice: HANDSHAKE_LATER }),
   outcomeUnknown: new Refusal(504, 'outcome_unknown'),
 
   // These tell a client why its session has ended.
   disconnected: new Refusal(402, 'session_unknown', { advice: GIVE_UP }),
-  slowConsumer: (limit: string, value: number) => sessionLost('slow_consumer', ` limits.${limit}=${value}`),
+  slowConsumer: (limit: string, value: number) => sessionLost('slow_consumer', ` (limits.${limit} is ${value})`),
   messagesMissed: sessionLost('messages_missed'),
   serverStopping: new Refusal(503, 'server_stopping', { advice: HANDSHAKE_SOON }),
 };

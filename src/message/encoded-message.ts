@@ -9,9 +9,9 @@ export class EncodedMessage {
   /** How many queues hold it. While that is above zero, whatever is built from it may be needed again. */
   holders = 0;
 
-  constructor(json: string) {
+  constructor(json: string, size?: number) {
     this.content = json.length < LARGE ? json : Buffer.from(json);
-    this.size = Buffer.byteLength(this.content);
+    this.size = size ?? Buffer.byteLength(this.content);
   }
 
   get json(): string {

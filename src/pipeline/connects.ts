@@ -1,4 +1,4 @@
-import { MAX_RESPONSE_BYTES } from '../connection/link.js';
+import { type Link, MAX_RESPONSE_BYTES } from '../connection/link.js';
 import type { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import type { Advice } from '../message/message.js';
@@ -35,7 +35,7 @@ export class Connects {
     const shouldHold = isOpen && session.hasConnected && timeout > 0 && link.canHoldConnect && !hasMessages;
     session.hasConnected = true;
     if (!shouldHold) return void this.#completeCycle(request, session);
-    if (!link.isPersistent && !this.#core.browsers.mayHold(session)) return this.#tellToPoll(request, session);
+    if (takesConnection(link) && !this.#core.browsers.mayHold(session)) return this.#tellToPoll(request, session);
     return void this.#hold(request, session, timeout);
   }
 
@@ -96,7 +96,7 @@ export class Connects {
     request.isHeld = true;
     session.held = { request, timer: setTimeout(this.#timeOut, Math.min(timeout, MAX_DELAY), session) };
     session.expiresAt = Infinity;
-    if (!request.link.isPersistent) browsers.countHeld(session, 1);
+    if (takesConnection(request.link)) browsers.countHeld(session, 1);
     if (session.queue.isDue) request.link.wake();
     hooks.tell('A session listener', session.listeners, (listener) =>
       listener.suspended?.(session, request.message, timeout),
@@ -112,7 +112,7 @@ export class Connects {
     clearTimeout(timer);
     session.held = undefined;
     this.restartExpiry(session, this.#advised(request.message.advice?.interval));
-    if (!request.link.isPersistent) browsers.countHeld(session, -1);
+    if (takesConnection(request.link)) browsers.countHeld(session, -1);
     hooks.tell('A session listener', session.listeners, (listener) =>
       listener.resumed?.(session, request.message, timedOut),
     );
@@ -144,4 +144,9 @@ export class Connects {
       ? Math.min(time, this.#core.settings.limits.maxAdvisedTime)
       : undefined;
   }
+}
+
+/** Whether a connect held here uses up one of its browser's few connections. */
+function takesConnection(link: Link): boolean {
+  return !link.isPersistent && !link.peer.transport?.isMultiplexed;
 }

@@ -26,7 +26,7 @@ export function handshake(core: Core, request: Request, session: ServerSession):
 }
 
 function refuseNewSessions({ lifecycle, sessions, settings }: Core): Refusal | undefined {
-  if (lifecycle.isClosing) return refusals.serverStopping;
+  if (lifecycle.isClosing) return refusals.handshakeWhileStopping;
   return sessions.isFull ? refusals.tooManySessions(settings.limits.maxSessions) : undefined;
 }
 
@@ -41,6 +41,8 @@ function admit(core: Core, { link, reply }: Request, session: ServerSession): Ou
     reply.version = reply.minimumVersion = '1.0';
     reply.supportedConnectionTypes = [...core.connections.transportNames];
     reply.advice = core.connects.advise(session);
+    // A listener may have changed its intervals.
+    core.connects.restartExpiry(session);
     return undefined;
   };
   return following ? following.then(greet, () => refusals.handshakeUnavailable) : greet();

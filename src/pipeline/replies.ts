@@ -4,8 +4,9 @@ import { refusals } from '../errors/refusals.js';
 import { EncodedMessage } from '../message/encoded-message.js';
 import type { Message } from '../message/message.js';
 import type { Core } from '../server/core.js';
+import { ExtensionList } from '../server/extension-list.js';
 import type { Extension } from '../server/hook-types.js';
-import { NONE } from '../util/lists.js';
+import { joined, NONE } from '../util/lists.js';
 import { andThen, type MaybePromise } from '../util/maybe-promise.js';
 import type { Outcome, Request } from './request.js';
 
@@ -21,7 +22,14 @@ export class Replies {
   send(request: Request, refusal: Refusal | undefined): MaybePromise<void> {
     if (refusal) this.#refuse(request, refusal);
     else request.reply.successful = true;
-    const veto = this.#askExtensions(request);
+    const { extensions } = this.#core;
+    const own = request.liveSession?.extensionList ?? ExtensionList.EMPTY;
+    const outgoing = joined(extensions.outgoing, own.outgoing);
+    const isMetaReply = !request.refusal && isMeta(String(request.message.channel));
+    const metaReply = isMetaReply ? joined(extensions.metaReply, own.metaReply) : NONE;
+    const plain = !refusal && outgoing.length + metaReply.length === 0 && plainReply(request.reply);
+    if (plain) return request.link.answer(request, plain);
+    const veto = this.#askExtensions(request, metaReply, outgoing);
     return veto instanceof Promise ? veto.then((veto) => this.#write(request, veto)) : this.#write(request, veto);
   }
 
@@ -32,14 +40,9 @@ export class Replies {
     if (request.isHandshake && session) this.#core.sessions.end(session, 'refused');
   }
 
-  #askExtensions(request: Request): Outcome {
-    const { hooks, extensions } = this.#core;
+  #askExtensions(request: Request, metaReply: readonly Extension[], outgoing: readonly Extension[]): Outcome {
+    const { hooks } = this.#core;
     const { message, reply, liveSession: session } = request;
-    const own = session?.extensionList;
-    const outgoing = joined(extensions.outgoing, own?.outgoing);
-    const metaReply =
-      !request.refusal && isMeta(String(message.channel)) ? joined(extensions.metaReply, own?.metaReply) : NONE;
-    if (outgoing.length + metaReply.length === 0) return undefined;
     const name = 'An outgoing extension';
     return andThen(
       hooks.veto(name, metaReply, (extension) => extension.metaReply?.(session, message, reply)),
@@ -68,8 +71,14 @@ export class Replies {
 
 const ECHOED = new Set(['channel', 'id', 'subscription']);
 
-function joined(first: readonly Extension[], second: readonly Extension[] | undefined): readonly Extension[] {
-  return second?.length ? first.concat(second) : first;
+/**
+ * Most replies say only that all went well. Their channel and id have passed validation and no hook has
+ * seen them, so they are ASCII that needs no escaping.
+ */
+function plainReply({ channel, id, subscription, advice, ext }: Message): EncodedMessage | undefined {
+  if (id === undefined || subscription !== undefined || advice !== undefined || ext !== undefined) return undefined;
+  const json = `{"channel":"${channel}","id":"${id}","successful":true}`;
+  return new EncodedMessage(json, json.length);
 }
 
 /** Copies what extensions might change, because refusals are shared. */

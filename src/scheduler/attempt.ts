@@ -1,4 +1,4 @@
-import { type AmbientTransaction, outside, within } from '../commit/ambient.js';
+import { type AmbientCall, type AmbientTransaction, outside, within } from '../commit/ambient.js';
 import type { Effect } from '../commit/effect.js';
 import type { Changes, Conflict } from '../engine/engine.js';
 import { errorOf } from '../errors/error.js';
@@ -68,7 +68,7 @@ export class Attempt implements AmbientTransaction {
     });
   }
 
-  run(task: Task, timeout: number): Promise<Ending> {
+  run(task: Task, timeout: number, call: AmbientCall | undefined): Promise<Ending> {
     return new Promise((resolve) => {
       const timer = setTimeout(() => this.interrupt(errorOf('TASK_TIMEOUT', timeout)), timeout);
       this.#end = (ending) => {
@@ -76,7 +76,7 @@ export class Attempt implements AmbientTransaction {
         this.workspace.close();
         resolve(ending);
       };
-      void within({ transaction: this }, () => this.#runToEnd(task));
+      void within({ transaction: this, call }, () => this.#runToEnd(task));
     });
   }
 

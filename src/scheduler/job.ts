@@ -1,4 +1,4 @@
-import { outside } from '../commit/ambient.js';
+import { type AmbientCall, outside } from '../commit/ambient.js';
 import { MAX_DELAY } from '../util/options.js';
 import type { Attempt } from './attempt.js';
 import type { Claim, GateName } from './gates.js';
@@ -38,6 +38,8 @@ export class Job {
   outcome: Outcome | undefined;
   /** Hears the outcome. Without one, a failure is reported. */
   observer: ((outcome: Outcome) => void) | undefined;
+  /** The call whose hook is waiting for this task, if any. */
+  caller: AmbientCall | undefined;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(task: Task, owner: string | undefined) {

@@ -89,7 +89,7 @@ export class Runner {
     const attempt = new Attempt(this.#scheduler, this.#host, workspace, job.owner, progress.attempts);
     progress.attempt = attempt;
 
-    const ending = await attempt.run(job.task, this.#settings.taskTimeout);
+    const ending = await attempt.run(job.task, this.#settings.taskTimeout, job.caller);
     if (job.cancellation) {
       attempt.fail();
       return job.cancellation;

@@ -1,4 +1,4 @@
-import { currentTransaction } from '../commit/ambient.js';
+import { ambient, currentTransaction } from '../commit/ambient.js';
 import { errorOf, type PerihelionError } from '../errors/error.js';
 import { parseOptions } from '../util/options.js';
 import { onAbort } from './abort.js';
@@ -61,6 +61,7 @@ export class Scheduler {
     const refusal = this.#refusal();
     if (refusal) throw refusal;
     const job = new Job(task, owner);
+    job.caller = ambient().call;
     const outcome = outcomeOf<T>(job);
     this.#dispatcher.add(job);
     this.#dispatcher.launch(job);

@@ -7,6 +7,7 @@ import type { Core } from '../server/core.js';
 import type { ServerSession } from '../session/server-session.js';
 import { excluding, including, NONE } from '../util/lists.js';
 import { andThen, firstAnswer, type MaybePromise } from '../util/maybe-promise.js';
+import { checkedPolicy } from './check-policy.js';
 import type { Operation, Permission, SecurityPolicy } from './policy.js';
 
 const BY_POLICY = 'denied_by_security_policy';
@@ -39,11 +40,11 @@ export class Security {
   }
 
   set mainPolicy(policy: SecurityPolicy | null) {
-    this.#setPolicies(policy, this.#added);
+    this.#setPolicies(policy === null ? null : checkedPolicy(policy), this.#added);
   }
 
   addPolicy(policy: SecurityPolicy): void {
-    this.#setPolicies(this.#main, including(this.#added, policy));
+    this.#setPolicies(this.#main, including(this.#added, checkedPolicy(policy)));
   }
 
   removePolicy(policy: SecurityPolicy): void {

@@ -12,6 +12,7 @@ import { memoryEngine } from '../engine/memory/index.js';
 import { errorOf } from '../errors/error.js';
 import type { Refusal } from '../errors/refusal.js';
 import type { History, Retainer } from '../log/logs.js';
+import { isObject } from '../message/message.js';
 import type { Scheduler } from '../scheduler/scheduler.js';
 import type { SecurityPolicy } from '../security/policy.js';
 import { LocalSession } from '../session/local-session.js';
@@ -134,7 +135,7 @@ export class BayeuxServer {
   }
 
   addListener(listener: ServerListener): void {
-    if (typeof listener !== 'object')
+    if (!isObject(listener as unknown))
       throw errorOf('INVALID_ARGUMENT', 'the listener', 'an object such as { sessionAdded }');
     this.#core.hooks.listeners = including(this.#core.hooks.listeners, listener);
   }

@@ -4,7 +4,7 @@ import { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import { NONE } from '../util/lists.js';
 import { consoleLogger, type Logger } from '../util/logger.js';
-import { andThen, firstAnswer, type MaybePromise } from '../util/maybe-promise.js';
+import type { MaybePromise } from '../util/maybe-promise.js';
 import type { Answer, ServerListener, Veto } from './hook-types.js';
 
 /** Calls users' code, so that nothing it throws, rejects or leaves hanging can harm the server. */
@@ -32,7 +32,15 @@ export class Hooks {
 
   /** Asks each hook in turn, and stops at the first that vetoes. */
   veto<Hook>(name: string, hooks: readonly Hook[], call: (hook: Hook) => Veto): MaybePromise<Refusal | undefined> {
-    return firstAnswer(hooks, (hook) => andThen(this.ask(name, hook, call), refusalIn));
+    for (let index = 0; index < hooks.length; index++) {
+      const answer = this.ask(name, hooks[index] as Hook, call);
+      if (answer === undefined || answer === true) continue;
+      if (answer instanceof Promise)
+        return answer.then((late) => refusalIn(late) ?? this.veto(name, hooks.slice(index + 1), call));
+      const refusal = refusalIn(answer);
+      if (refusal) return refusal;
+    }
+    return undefined;
   }
 
   /** Tells each listener, and waits for none. */

@@ -16,7 +16,8 @@ export class LocalSession {
   readonly #core: Core;
   readonly #idPrefix: string;
   readonly #link: LocalLink;
-  readonly #listeners = new Map<string, Set<MessageListener>>();
+  /** By channel, each with the id of the last message that was sent before it was added. */
+  readonly #listeners = new Map<string, Map<MessageListener, number>>();
   #serverSession: ServerSession;
   #hasHandshaken = false;
   #lastId = 0;
@@ -49,9 +50,9 @@ export class LocalSession {
     if (typeof listener !== 'function') throw errorOf('INVALID_ARGUMENT', 'the listener', 'a function');
     const id = withoutTrailingSlash(String(channelId));
     // Messages can come ahead of the reply.
-    const listeners = this.#listeners.get(id) ?? new Set();
+    const listeners = this.#listeners.get(id) ?? new Map<MessageListener, number>();
     const isNew = !listeners.has(listener);
-    this.#listeners.set(id, listeners.add(listener));
+    this.#listeners.set(id, listeners.set(listener, this.#lastId));
     try {
       return await this.#send({ ...fields, channel: SUBSCRIBE, subscription: channelId });
     } catch (error) {
@@ -63,12 +64,18 @@ export class LocalSession {
   /** Removes one listener, or all. The subscription ends with the last. */
   async unsubscribe(channelId: string, listener?: MessageListener): Promise<Message> {
     const id = withoutTrailingSlash(String(channelId));
-    const leaving = listener ? [listener] : [...(this.#listeners.get(id) ?? [])];
-    const othersStay = [...(this.#listeners.get(id) ?? [])].some((each) => !leaving.includes(each));
-    const remove = (): void => leaving.forEach((each) => this.#removeListener(id, each));
-    this.#core.committer.applyOrHold(remove);
+    const listeners = this.#listenersOf(id);
+    const leaving = listener ? [listener] : listeners;
     const message = { channel: UNSUBSCRIBE, subscription: channelId };
-    return othersStay ? { ...message, successful: true } : this.#send(message);
+    const othersStay = listeners.some((each) => !leaving.includes(each));
+    const lastId = this.#lastId;
+    const reply = othersStay ? { ...message, successful: true } : await this.#send(message);
+    this.#core.committer.applyOrHold(() => {
+      // One that has subscribed again since this call must stay.
+      for (const each of leaving)
+        if ((this.#listeners.get(id)?.get(each) ?? 0) <= lastId) this.#removeListener(id, each);
+    });
+    return reply;
   }
 
   publish(channelId: string, data: unknown, fields: Partial<Message> = {}): Promise<Message> {
@@ -89,8 +96,12 @@ export class LocalSession {
   }
 
   #receive(json: string, channel: string): void {
-    const listeners = [...wildcardsOver(channel), channel].flatMap((id) => [...(this.#listeners.get(id) ?? [])]);
+    const listeners = [...wildcardsOver(channel), channel].flatMap((id) => this.#listenersOf(id));
     this.#core.hooks.tell('A local subscriber', listeners, (listener) => listener(decode(json)));
+  }
+
+  #listenersOf(id: string): MessageListener[] {
+    return [...(this.#listeners.get(id)?.keys() ?? [])];
   }
 
   #removeListener(id: string, listener: MessageListener): void {

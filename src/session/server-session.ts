@@ -5,7 +5,7 @@ import type { RequestContext, ServerTransport } from '../connection/peer.js';
 import { errorOf } from '../errors/error.js';
 import type { Refusal } from '../errors/refusal.js';
 import type { Cursor } from '../log/cursor.js';
-import type { Message } from '../message/message.js';
+import { isObject, type Message } from '../message/message.js';
 import type { HeldConnect } from '../pipeline/connects.js';
 import type { Core } from '../server/core.js';
 import { ExtensionList } from '../server/extension-list.js';
@@ -15,9 +15,7 @@ import type { InOrder } from '../util/in-order.js';
 import { excluding, including, NONE } from '../util/lists.js';
 import type { LocalSession } from './local-session.js';
 import { MessageQueue } from './message-queue.js';
-
-/** Who a message from server code is said to come from. */
-export type Sender = ServerSession | LocalSession | null;
+import type { Sender } from './sender.js';
 
 export type EndReason = 'logged-out' | 'disconnected' | 'expired' | 'slow' | 'missed-messages' | 'refused' | 'stopped';
 
@@ -159,7 +157,7 @@ export class ServerSession {
   }
 
   addListener(listener: SessionListener): void {
-    if (typeof listener !== 'object')
+    if (!isObject(listener as unknown))
       throw errorOf('INVALID_ARGUMENT', 'the listener', 'an object such as { removed }');
     this.#setHooks(this.extensionList, including(this.listeners, listener));
   }

@@ -1,6 +1,6 @@
 // Lists of hooks are replaced, never changed, so a hook may add or remove hooks while they run.
 
-export const NONE: readonly never[] = Object.freeze([]);
+export const NONE: readonly never[] = [];
 
 export function including<T>(list: readonly T[], item: T): readonly T[] {
   return [...list, item];
@@ -9,4 +9,10 @@ export function including<T>(list: readonly T[], item: T): readonly T[] {
 export function excluding<T>(list: readonly T[], item: T): readonly T[] {
   const index = list.indexOf(item);
   return index < 0 ? list : list.toSpliced(index, 1);
+}
+
+/** Makes no new list if either is empty. */
+export function joined<T>(first: readonly T[], second: readonly T[]): readonly T[] {
+  if (second.length === 0) return first;
+  return first.length === 0 ? second : first.concat(second);
 }

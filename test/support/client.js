@@ -119,7 +119,7 @@ export class SocketClient extends Client {
     );
     this.socket.on('error', () => {});
     this.socket.on('message', (data) => {
-      for (const reply of this.read(String(data))) this.#waiting.get(reply.id)?.(reply);
+      for (const reply of this.read(Buffer.from(data).toString())) this.#waiting.get(reply.id)?.(reply);
       this.emit('frame');
     });
   }
