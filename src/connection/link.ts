@@ -56,9 +56,9 @@ export abstract class Link<P extends Peer = Peer> {
   protected detach(): void {
     const { session } = this;
     if (!session) return;
-    if (session.held?.request.link === this) this.core.connects.abandon(session);
+    if (session.held?.link === this) this.core.connects.abandon(session);
     if (session.link !== this) return;
-    session.link = session.held?.request.link;
+    session.link = session.held?.link;
     if (session.queue.isDue) session.link?.wake();
   }
 }

@@ -43,7 +43,7 @@ export class RequestLink extends Link<RequestPeer> implements RequestHandle {
 
   flush(): void {
     const { session } = this;
-    if (session?.link !== this || session.held?.request.link !== this) return;
+    if (session?.link !== this || session.held?.link !== this) return;
     if (session.queue.isDue && session.batchDepth === 0) this.core.connects.release(session);
   }
 

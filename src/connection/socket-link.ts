@@ -157,7 +157,7 @@ export class SocketLink extends Link<SocketPeer> implements SocketHandle {
 
   #writeWithConnectReply(session: ServerSession): void {
     const isDue = session.queue.isDue && session.batchDepth === 0;
-    if (isDue && session.held?.request.link === this) this.core.connects.release(session);
+    if (isDue && session.held?.link === this) this.core.connects.release(session);
     if (this.#hasConnectReply) this.#write(this.core.outbox.take(session, MAX_RESPONSE_BYTES), true);
   }
 

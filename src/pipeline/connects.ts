@@ -7,11 +7,6 @@ import type { ServerSession } from '../session/server-session.js';
 import { MAX_DELAY } from '../util/options.js';
 import type { Request } from './request.js';
 
-export interface HeldConnect {
-  readonly request: Request;
-  readonly timer: NodeJS.Timeout;
-}
-
 /** `/meta/connect`, the heartbeat: holding it, releasing it, the advice it carries and the expiry it puts off. */
 export class Connects {
   readonly #core: Core;
@@ -94,7 +89,8 @@ export class Connects {
   #hold(request: Request, session: ServerSession, timeout: number): void {
     const { hooks, browsers } = this.#core;
     request.isHeld = true;
-    session.held = { request, timer: setTimeout(this.#timeOut, Math.min(timeout, MAX_DELAY), session) };
+    session.held = request;
+    this.#startTimer(session, Math.min(timeout, MAX_DELAY));
     session.expiresAt = Infinity;
     if (takesConnection(request.link)) browsers.countHeld(session, 1);
     if (session.queue.isDue) request.link.wake();
@@ -103,13 +99,20 @@ export class Connects {
     );
   }
 
+  /** One timer serves a session's connects in turn. If it rings with none held, nothing happens. */
+  #startTimer(session: ServerSession, timeout: number): void {
+    if (session.holdTimer && session.holdTimeout === timeout) return void session.holdTimer.refresh();
+    clearTimeout(session.holdTimer);
+    session.holdTimer = setTimeout(this.#timeOut, timeout, session);
+    session.holdTimeout = timeout;
+  }
+
   readonly #timeOut = (session: ServerSession): void => this.release(session, true);
 
   #unhold(session: ServerSession, timedOut = false): Request | undefined {
     if (!session.held) return undefined;
     const { hooks, browsers } = this.#core;
-    const { request, timer } = session.held;
-    clearTimeout(timer);
+    const request = session.held;
     session.held = undefined;
     this.restartExpiry(session, this.#advised(request.message.advice?.interval));
     if (takesConnection(request.link)) browsers.countHeld(session, -1);

@@ -6,7 +6,7 @@ import { errorOf } from '../errors/error.js';
 import type { Refusal } from '../errors/refusal.js';
 import type { Cursor } from '../log/cursor.js';
 import { isObject, type Message } from '../message/message.js';
-import type { HeldConnect } from '../pipeline/connects.js';
+import type { Request } from '../pipeline/request.js';
 import type { Core } from '../server/core.js';
 import { ExtensionList } from '../server/extension-list.js';
 import type { Extension, SessionListener } from '../server/hook-types.js';
@@ -64,8 +64,12 @@ export class ServerSession {
   extensionList: ExtensionList = ExtensionList.EMPTY;
   /** @internal */
   browserId: string | undefined;
+  /** @internal The connect that is being held. */
+  held: Request | undefined;
   /** @internal */
-  held: HeldConnect | undefined;
+  holdTimer: NodeJS.Timeout | undefined;
+  /** @internal */
+  holdTimeout = 0;
   /** @internal */
   hasConnected = false;
   /** @internal What the client was last advised. */

@@ -119,6 +119,7 @@ export class Sessions {
     session.endReason = reason;
     session.farewell = farewell;
     clearTimeout(session.lazy?.timer);
+    clearTimeout(session.holdTimer);
     const isOrderly = wasAdded && ORDERLY.includes(reason);
     if (isOrderly) session.queue.dropSent();
     else session.queue.clear();
