@@ -1,14 +1,24 @@
 // Compiles the TypeScript into dist/ and puts the files that it reads at run time beside it.
 import { spawnSync } from 'node:child_process';
-import { chmodSync, cpSync, existsSync } from 'node:fs';
+import { chmodSync, cpSync, existsSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { dirname, join } from 'node:path';
+import { dirname, join, relative } from 'node:path';
+import { filesIn, fingerprint, FOLDERS, markBuilt } from './sources.js';
 
 const ASSETS = ['src/engine/redis/scripts', 'cli/console/page'];
 
+const sources = fingerprint();
 const compiler = join(dirname(createRequire(import.meta.url).resolve('typescript/package.json')), 'bin/tsc');
-const { status } = spawnSync(process.execPath, [compiler], { stdio: 'inherit' });
+// Standard output belongs to the command that follows.
+const { status } = spawnSync(process.execPath, [compiler], { stdio: [0, 2, 2] });
 if (status !== 0) process.exit(status ?? 1);
 
 for (const folder of ASSETS.filter(existsSync)) cpSync(folder, join('dist', folder), { recursive: true });
-if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755);
+chmodSync('dist/cli/main.js', 0o755);
+
+// The compiler leaves behind what it made from files that are gone, and that would be packed.
+for (const output of FOLDERS.flatMap((folder) => filesIn(join('dist', folder)))) {
+  const source = relative('dist', output);
+  if (!existsSync(source) && !existsSync(source.replace(/\.(d\.ts|js)$/, '.ts'))) rmSync(output);
+}
+markBuilt(sources);

@@ -1,0 +1,54 @@
+import type { FastifyInstance } from 'fastify';
+import type { BayeuxServer } from '../src/index.js';
+import { bayeux, health, httpApi, metrics, transportSettings } from '../transports/index.js';
+import { consolePage } from './console/plugin.js';
+import { createApp, isLoopbackOnly, listen } from './http.js';
+import { createServer, describeStore, installPlugins } from './server.js';
+import { misspeltVariables } from './settings/environment.js';
+import type { Loaded } from './settings/load.js';
+import { pick, type Settings } from './settings/schema.js';
+import { shutDown, stopOnSignals } from './shutdown.js';
+
+const UNGUARDED =
+  'Listening beyond loopback with no security policy or tokens: anyone who reaches this port can subscribe and publish to any channel. Set PERIHELION_JWT_SECRET, or install a policy with --plugin.';
+
+/** Resolves once the server accepts connections. */
+export async function serve(loaded: Loaded): Promise<void> {
+  const { settings } = loaded;
+  const app = await createApp(settings);
+  for (const warning of misspeltVariables(process.env)) app.log.warn(warning);
+  const server = await createServer(settings, app.log);
+  stopOnSignals(server, app);
+  try {
+    await installPlugins(server, loaded);
+    await addRoutes(app, server, settings);
+    // Fastify would start it too, but gives a hook ten seconds, and an app may have more to recover.
+    await server.start();
+    announce(app, server, settings, await listen(app, settings));
+  } catch (error) {
+    // The store's lock and the cluster's lease are given back at once.
+    await shutDown(server, app);
+    throw error;
+  }
+}
+
+async function addRoutes(app: FastifyInstance, server: BayeuxServer, settings: Settings): Promise<void> {
+  const { path, transports, transferTimeout, api } = settings;
+  const { key } = api;
+  await app.register(bayeux, { server, ...pick(settings, transportSettings) });
+  await app.register(health, { server });
+  await app.register(metrics, { server, key });
+  if (key) await app.register(httpApi, { server, ...api, key, transferTimeout });
+  if (hasConsole(settings)) await app.register(consolePage, { path, transports });
+}
+
+/** A Bayeux endpoint at the root leaves it no room. */
+const hasConsole = ({ console, path }: Settings): boolean => console && !/^\/+$/.test(path);
+
+function announce(app: FastifyInstance, server: BayeuxServer, settings: Settings, origin: string): void {
+  if (!server.isGuarded && !isLoopbackOnly(app)) app.log.warn(UNGUARDED);
+  // People and scripts wait for the URL, whatever the log level.
+  const log = app.log.child({}, { level: 'info' });
+  log.info(`Perihelion is listening at ${origin}${settings.path} and stores in ${describeStore(settings)}`);
+  if (hasConsole(settings)) log.info(`Open ${origin}/ for the console`);
+}
