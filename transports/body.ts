@@ -10,6 +10,16 @@ type BodyLimits = Pick<Endpoint, 'server' | 'transferTimeout'>;
 
 const OTHER_CHARSET = /;\s*charset="?(?!utf-8)([^\s";]+)/i;
 
+const USUAL_TYPE = /^[a-z]+\/[a-z-]+(?:; ?charset=[\w-]+)?$/i;
+
+/** Any body is read as messages. Fastify would refuse a malformed content type, and may skip a body that has none. */
+export function mendContentType(request: FastifyRequest): void {
+  const type = request.headers['content-type'] ?? '';
+  if (USUAL_TYPE.test(type)) return;
+  const charset = OTHER_CHARSET.exec(type)?.[1]?.replace(/[^\w-]/g, '_') ?? 'utf-8';
+  request.headers = { 'content-type': `text/plain;charset=${charset}` };
+}
+
 /** Reads a request's body as text, within the size limit and the deadline. */
 export function readBody(
   request: FastifyRequest,

@@ -5,6 +5,7 @@ import { browserCookie, browserIdOf, HttpContext } from './context.js';
 import { arraySize, writeArray } from './json-array.js';
 import type { Endpoint } from './options.js';
 import { sharedRun } from './shared-runs.js';
+import { closeIfUpgrade } from './upgrades.js';
 
 export const JSON_TYPE = 'application/json;charset=UTF-8';
 
@@ -71,8 +72,8 @@ export function turnAway(reply: FastifyReply, endpoint: Endpoint, refusal: Refus
 }
 
 /** Closing at once would reset the connection, and a client that is still sending would never see the refusal. */
-function discardBody({ raw, ws }: FastifyRequest): void {
-  if (ws) return void raw.socket?.destroySoon();
+function discardBody({ raw }: FastifyRequest): void {
+  closeIfUpgrade(raw);
   if (raw.complete) return;
   const timer = setTimeout(() => raw.destroy(), 1000).unref();
   raw.on('close', () => clearTimeout(timer)).resume();

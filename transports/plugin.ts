@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import { parseOptions, type Refusal } from '../src/index.js';
-import { readBody } from './body.js';
+import { mendContentType, readBody } from './body.js';
 import { callbackPoll } from './callback-polling.js';
 import { turnAway } from './http-peer.js';
 import { longPoll } from './long-polling.js';
@@ -29,6 +29,7 @@ export const bayeux: FastifyPluginAsync<BayeuxPluginOptions> = async (fastify, o
   const quiet = fastify.log.child({}, { level: 'warn' });
   fastify.setChildLoggerFactory(() => quiet);
   fastify.addHook('onRequest', (request, reply, done) => {
+    if (request.method === 'POST') mendContentType(request);
     if (admits(request, reply, endpoint)) done();
   });
 

@@ -9,6 +9,11 @@ import { Server as TlsServer } from 'node:tls';
 
 /** Makes `wsHandler` work on the routes under `path`. */
 export async function acceptUpgrades(fastify: FastifyInstance, path: string, maxPayload: number): Promise<void> {
+  // Nobody else would close an upgrade that a hook has answered with a status.
+  fastify.addHook('onResponse', (request, _, done) => {
+    closeIfUpgrade(request.raw);
+    done();
+  });
   if (fastify.hasDecorator('websocketServer')) return;
   const standIn = new EventEmitter() as Server;
   await fastify.register(websocket, { options: { server: standIn, maxPayload, clientTracking: false } });
@@ -22,6 +27,11 @@ export async function acceptUpgrades(fastify: FastifyInstance, path: string, max
   };
   fastify.addHook('onReady', async () => void server.on('upgrade', onUpgrade));
   fastify.addHook('preClose', async () => void server.off('upgrade', onUpgrade));
+}
+
+/** Node has let go of an upgrading connection, and will not read another request from it. */
+export function closeIfUpgrade(request: IncomingMessage & { upgrade?: boolean }): void {
+  if (request.upgrade) request.socket.destroySoon();
 }
 
 function isWebSocketUnder(path: string, { url = '', headers, method }: IncomingMessage): boolean {

@@ -1,4 +1,5 @@
 import type { Core } from '../server/core.js';
+import type { ChannelListener } from '../server/hook-types.js';
 import type { ServerSession } from '../session/server-session.js';
 import { isBroadcast, isMeta } from './channel-id.js';
 import type { ServerChannel } from './server-channel.js';
@@ -65,7 +66,10 @@ export class Subscriptions {
   #announce(event: 'subscribed' | 'unsubscribed', session: ServerSession, channel: ServerChannel): void {
     const { hooks } = this.#core;
     const name = 'A subscription listener';
-    hooks.tell(name, channel.setup.listeners, (listener) => listener[event]?.(session, channel));
-    hooks.tell(name, hooks.listeners, (listener) => listener[event]?.(session, channel));
+    // An earlier listener may have ended the subscription, and the rest have heard of that already.
+    const tell = (listener: Pick<ChannelListener, typeof event>): unknown =>
+      (event === 'unsubscribed' || session.channels.has(channel)) && listener[event]?.(session, channel);
+    hooks.tell(name, channel.setup.listeners, tell);
+    hooks.tell(name, hooks.listeners, tell);
   }
 }

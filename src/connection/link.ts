@@ -40,7 +40,7 @@ export abstract class Link<P extends Peer = Peer> {
   /** A newer connect has taken the place of the one held here. */
   displaced(): void {}
 
-  /** `abruptly` says why, if what was queued has been dropped. */
+  /** `abruptly` says why, if the client has lost messages and must notice at once. */
   sessionEnded(_abruptly: Refusal | undefined): void {}
 
   /** Its messages that wait for hooks or commits have grown or shrunk by this many bytes. */

@@ -125,7 +125,8 @@ export class Sessions {
     else session.queue.clear();
 
     connects.release(session);
-    session.link?.sessionEnded(isOrderly ? undefined : (farewell ?? refusals.sessionUnknown));
+    // An expired client keeps its socket for a while, to hear that it must handshake again.
+    session.link?.sessionEnded(isOrderly ? undefined : farewell);
     if (wasAdded && !session.isLocalSession && (session.farewell || session.queue.length > 0)) {
       this.#departed.set(session.id, session);
     } else session.queue.clear();
