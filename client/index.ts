@@ -179,7 +179,7 @@ export class ReplayExtension {
     const { ack } = extOf(reply);
     if (reply.successful && typeof ack === 'number') this.#batch = ack;
     for (const feed of this.#feeds.values()) {
-      if (reply.successful) feed.isMarkUnacknowledged = false;
+      if (reply.successful) feed.onBatchEnd();
       else feed.onBreak(this.#batch !== undefined);
     }
   }
@@ -214,8 +214,6 @@ class Feed {
   readonly channel: string;
   readonly listeners = new Set<Listener>();
   position: number | undefined;
-  /** If the connection breaks now, what was ahead of the mark is sent again. */
-  isMarkUnacknowledged = false;
   readonly #link: Link;
   readonly #app: ReplayOptions;
   readonly #handle: object;
@@ -223,6 +221,10 @@ class Feed {
   /** The id of the latest subscribe. Answers to earlier ones mean nothing. */
   #request: string | undefined;
   #stream: 'awaiting-mark' | 'retained' | 'plain' = 'awaiting-mark';
+  /** If the connection breaks now, what was ahead of the mark is sent again. */
+  #isMarkUnacknowledged = false;
+  /** The connection has broken, and no batch has arrived whole since. */
+  #isAfterBreak = false;
   #isConfirmed = false;
   #wasConfirmed = false;
   #failures = 0;
@@ -266,8 +268,13 @@ class Feed {
     this.#ask();
   }
 
+  onBatchEnd(): void {
+    this.#isMarkUnacknowledged = this.#isAfterBreak = false;
+  }
+
   onBreak(isAcknowledged: boolean): void {
-    if (this.isMarkUnacknowledged || (this.#isConfirmed && !isAcknowledged)) this.renew();
+    this.#isAfterBreak = true;
+    if (this.#isMarkUnacknowledged || (this.#isConfirmed && !isAcknowledged)) this.renew();
   }
 
   onReply(reply: Message): void {
@@ -289,7 +296,7 @@ class Feed {
   onMark({ id, after }: { id: string; after: number }): void {
     if (id !== this.#request || this.#stream !== 'awaiting-mark') return;
     this.#stream = 'retained';
-    this.isMarkUnacknowledged = true;
+    this.#isMarkUnacknowledged = true;
     this.#startAfter(after);
   }
 
@@ -308,11 +315,11 @@ class Feed {
 
   #ask(): void {
     const link = this.#link;
-    this.#isConfirmed = this.isMarkUnacknowledged = false;
+    this.#isConfirmed = this.#isMarkUnacknowledged = false;
     this.#request = undefined;
     this.#stream = WILDCARD.test(this.channel) ? 'plain' : 'awaiting-mark';
     if (!link.hasSession || link.cometd.isDisconnected()) return;
-    const id = (this.#request = `replay-${++link.requests}`);
+    const id = (this.#request = `replay${++link.requests}`);
     // 0 is the position before the first message, and not an id that the server has issued.
     const from = this.position === 0 ? ALL_RETAINED : (this.position ?? this.#from);
     const ext: Record<string, unknown> = { replay: { [this.channel]: from }, replayMark: true };
@@ -349,6 +356,9 @@ class Feed {
     const id = (message.data as { event?: { replayId?: unknown } } | null)?.event?.replayId;
     const isLogged = typeof id === 'number' && this.#stream !== 'plain';
     if (isLogged && (this.#stream === 'awaiting-mark' || id <= (this.position ?? 0))) return;
+    // A hook may keep any message from a session. But a session that ends during a break does not repeat
+    // its lost batch, and still sends what came after.
+    if (isLogged && this.#isAfterBreak && id > (this.position ?? 0) + 1) return this.#ask();
     // A listener may subscribe or read `positions`, so the position moves first.
     if (isLogged) this.position = id;
     for (const listener of this.listeners) tell(() => listener.onMessage(message));
