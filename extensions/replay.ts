@@ -34,6 +34,7 @@ export type ReplayOptions = z.input<typeof replayOptions>;
 const ON_WILDCARD = new Refusal(400, 'replay_on_wildcard', {
   reason: 'each channel has its own replay ids; subscribe to it by name',
 });
+const FILTERED = new Refusal(400, 'filter_not_supported', { reason: 'subscribe to the channel without its ?filter' });
 const NOT_RETAINED = new Refusal(400, 'replay_not_retained', { reason: 'the server keeps no history of this channel' });
 
 /** Retains channels, and lets subscribers ask for their past as Salesforce's streaming clients do. */
@@ -46,6 +47,7 @@ export function replay(options: ReplayOptions): Extension {
       server.retain({
         retentionOf: (channelId) => (channels.some((pattern) => covers(pattern, channelId)) ? retention : undefined),
         eventOf: ({ position, time }) => ({ replayId: position, createdDate: new Date(time).toISOString() }),
+        wishOf,
         startOf,
       });
       // Without acknowledgements, what is written into a breaking connection is lost, and no client can tell.
@@ -55,10 +57,21 @@ export function replay(options: ReplayOptions): Extension {
       server.addListener({ starting: ensureAck });
     },
 
+    incoming(_, { channel, subscription }) {
+      if (channel !== '/meta/subscribe') return undefined;
+      return [subscription].flat().some((id) => typeof id === 'string' && id.includes('?')) ? FILTERED : undefined;
+    },
+
     metaReply(_, request, reply) {
       if (request.channel === '/meta/handshake' && reply.successful) (reply.ext ??= {}).replay = true;
     },
   };
+}
+
+function wishOf(channelId: string, subscribe: Message): number | undefined {
+  const asked = replayIdFor(channelId, subscribe);
+  if (asked === ALL_RETAINED) return 0;
+  return typeof asked === 'number' && Number.isSafeInteger(asked) && asked > 0 ? asked : undefined;
 }
 
 function startOf(

@@ -1,13 +1,9 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Log, LogPage } from '../engine/engine.js';
 import { refusals } from '../errors/refusals.js';
 import { EncodedMessage } from '../message/encoded-message.js';
 import type { Core } from '../server/core.js';
 import type { ServerSession } from '../session/server-session.js';
 import { NONE } from '../util/lists.js';
-
-const PAGE_BYTES = 128 * 1024;
-const RETRY_MILLISECONDS = 250;
 
 /**
  * One session's place in one channel's log. While it is behind it reads the log, as fast as the client
@@ -17,80 +13,97 @@ export class Cursor {
   readonly #core: Core;
   readonly #session: ServerSession;
   readonly #log: Log;
-  readonly #pageBytes: number;
   /** The last position handed to the session. */
   #position: number;
-  /** The highest position known to exist. */
-  #head: number;
-  #isLive = false;
+  /** The position of the last live message, taken or not. */
+  #heard = 0;
+  #state: 'opening' | 'behind' | 'live' = 'opening';
   /** Rises when live messages may have been lost, so that a page read before then does not count as the end. */
   #misses = 0;
+  /** What was read along with the bounds that the start was chosen by, before the log could drop it. */
+  #firstPage: LogPage | undefined;
+  /** The size of a message that did not fit the queue. */
+  #waitingBytes = 0;
 
-  constructor(core: Core, session: ServerSession, log: Log, after: number) {
+  constructor(core: Core, session: ServerSession, log: Log, after: number, firstPage: LogPage | undefined) {
     this.#core = core;
     this.#session = session;
     this.#log = log;
-    this.#position = this.#head = after;
-    this.#pageBytes = Math.min(PAGE_BYTES, Math.ceil(core.settings.limits.maxSessionQueueBytes / 8));
+    this.#position = after;
+    this.#firstPage = firstPage;
+  }
+
+  get isBehind(): boolean {
+    return this.#state === 'behind' && this.#isWanted;
+  }
+
+  /** Whether the client has taken enough for another page to follow. */
+  get hasRoom(): boolean {
+    return this.#session.queue.bytes <= 2 * this.#core.logs.pageBytes && this.#fits(this.#waitingBytes);
   }
 
   /** Whether the live message at `position` should go to the session. */
   takesLive(position: number): boolean {
-    this.#head = Math.max(this.#head, position);
-    // Either the log was read ahead of the live messages, or it has been lost and counts from 1 again.
-    if (this.#isLive && position <= this.#position) this.repair();
-    if (!this.#isLive) return false;
+    const previous = this.#heard;
+    this.#heard = position;
+    // The log has been lost, and counts from 1 again.
+    if (position <= previous) this.#giveUp();
+    // Either that again, or the log was read ahead of the live messages. It is enough to look once.
+    else if (position <= this.#position && previous === 0) this.repair();
+    if (this.#state !== 'live' || position <= this.#position) return false;
     this.#position = position;
     return true;
   }
 
-  /** Resolves after the first page, so that a short backlog is queued by the time the subscribe is answered. */
+  /** Resolves once the subscription is in force, with a short backlog queued. */
   async catchUp(): Promise<void> {
-    // Whatever is committed after this arrives live, and whatever came before is in the log.
-    await this.#core.node.following(this.#log.channel);
-    if (this.#hasRoom) await this.#readPage();
-    void this.#readOn();
+    const firstPage = this.#firstPage;
+    this.#firstPage = undefined;
+    try {
+      await this.#core.node.following(this.#log.channel);
+      if (firstPage && this.hasRoom) await this.#hand(firstPage);
+      if (this.hasRoom) await this.readPage();
+    } finally {
+      if (this.#state === 'opening') this.#fallBehind();
+    }
   }
 
   /** Fills a gap that the live messages may have. */
   repair(): void {
     this.#misses++;
-    if (!this.#isLive) return;
-    this.#isLive = false;
-    void this.#readOn();
+    if (this.#state === 'live') this.#fallBehind();
+  }
+
+  async readPage(): Promise<void> {
+    const { logs, node } = this.#core;
+    // Whatever is committed after this arrives live, and whatever came before is in the log.
+    await node.following(this.#log.channel);
+    const misses = this.#misses;
+    const page = await logs.read(this.#log, this.#position, logs.pageBytes);
+    if (!this.#isWanted) return;
+    if (page.first > this.#position + 1 || page.last < this.#position) return this.#giveUp();
+    await this.#hand(page);
+    if (this.#position >= Math.max(this.#heard, page.last) && misses === this.#misses) this.#state = 'live';
   }
 
   get #isWanted(): boolean {
     return this.#session.cursors?.get(this.#log.channel) === this && !this.#session.hasEnded;
   }
 
-  get #hasRoom(): boolean {
-    return this.#session.queue.bytes <= 2 * this.#pageBytes;
+  /** A message that is too large even for an empty queue is left to end the session. */
+  #fits(bytes: number): boolean {
+    const { queue } = this.#session;
+    return bytes <= queue.room || queue.bytes === 0;
   }
 
-  async #readOn(): Promise<void> {
-    while (!this.#isLive && this.#isWanted) {
-      // An engine may answer without a turn of the event loop, and a long backlog must not starve it.
-      if (this.#hasRoom)
-        await this.#readPage().then(
-          () => nextTurn(),
-          () => sleep(RETRY_MILLISECONDS, undefined, { ref: false }),
-        );
-      else await this.#session.queue.shrinks();
-    }
+  #fallBehind(): void {
+    this.#state = 'behind';
+    this.#core.logs.backlogs.read(this.#session);
   }
 
-  async #readPage(): Promise<void> {
-    const misses = this.#misses;
-    const page = await this.#core.logs.read(this.#log, this.#position, this.#pageBytes);
-    if (!this.#isWanted) return;
-    if (page.first > this.#position + 1 || page.last < this.#position) {
-      // The log has moved on, or been lost. The client finds out when it subscribes again.
-      return this.#core.sessions.end(this.#session, 'missed-messages', refusals.messagesMissed);
-    }
-    await this.#hand(page);
-    this.#head = Math.max(this.#head, page.last);
-    this.#isLive = this.#position >= this.#head && misses === this.#misses;
+  /** The messages that the session needs next are gone. Its client finds out when it subscribes again. */
+  #giveUp(): void {
+    this.#core.sessions.end(this.#session, 'missed-messages', refusals.messagesMissed);
   }
 
   async #hand({ entries }: LogPage): Promise<void> {
@@ -98,17 +111,13 @@ export class Cursor {
     for (const entry of entries) {
       const restoring = logs.restore(this.#log, entry);
       const json = restoring instanceof Promise ? await restoring : restoring;
-      // The session's other cursors may have used the room meanwhile.
-      if (!this.#isWanted || !this.#hasRoom) return;
+      if (!this.#isWanted) return;
+      const message = json === undefined ? undefined : new EncodedMessage(json);
+      this.#waitingBytes = message && !this.#fits(message.size) ? message.size : 0;
+      if (this.#waitingBytes > 0) return;
       this.#position = entry.position;
-      if (json === undefined) continue;
-      const delivery = {
-        message: new EncodedMessage(json),
-        sender: null,
-        lazyTimeout: -1,
-        unreliable: false,
-        extensions: NONE,
-      };
+      if (!message) continue;
+      const delivery = { message, sender: null, lazyTimeout: -1, unreliable: false, extensions: NONE };
       void outbox.offer(this.#session, delivery, true);
     }
   }

@@ -1,7 +1,7 @@
 import { isBroadcast, isWildcard } from '../channel/channel-id.js';
 import type { Log, LogEntry, LogPage, Retention, Stamp } from '../engine/engine.js';
 import { errorOf } from '../errors/error.js';
-import type { Refusal } from '../errors/refusal.js';
+import { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import { decode, encode } from '../message/codec.js';
 import { EncodedMessage } from '../message/encoded-message.js';
@@ -11,6 +11,7 @@ import type { Request } from '../pipeline/request.js';
 import type { Core } from '../server/core.js';
 import type { ServerSession } from '../session/server-session.js';
 import { andThen, type MaybePromise } from '../util/maybe-promise.js';
+import { Backlogs } from './backlogs.js';
 import { Cursor } from './cursor.js';
 import { isUnscreened, jsonOf } from './stored-message.js';
 
@@ -25,6 +26,8 @@ export interface Start {
   readonly keepsPlace?: boolean;
   /** Queued, past all hooks, behind what an earlier subscription has delivered and ahead of what this one will. */
   readonly mark?: Message;
+  /** @internal */
+  readonly firstPage?: LogPage;
 }
 
 /** Says which channels are retained, and speaks the protocol by which clients ask for their past. */
@@ -33,6 +36,8 @@ export interface Retainer {
   retentionOf(channelId: string): Retention | undefined;
   /** The fields that a retained message gains under `data.event`. */
   eventOf(stamp: Stamp): Record<string, unknown>;
+  /** The position that a subscribe wants the past from (0 for all of it), before it is known what is there. */
+  wishOf(channelId: string, subscribe: Message): number | undefined;
   /**
    * Where a subscription that has been allowed begins. `bounds` is null for a wildcard and for a channel
    * that is not retained, which have no start.
@@ -47,15 +52,23 @@ export interface History extends LogBounds {
   readonly next: number;
 }
 
+const PAGE_BYTES = 128 * 1024;
 const HISTORY_BYTES = 1024 * 1024;
 
 /** The logs of retained channels. */
 export class Logs {
+  readonly backlogs: Backlogs;
   readonly #core: Core;
   #retainer: Retainer | undefined;
 
   constructor(core: Core) {
     this.#core = core;
+    this.backlogs = new Backlogs(core);
+  }
+
+  /** How much of a backlog is read at a time. A few pages must leave the queue room for live messages. */
+  get pageBytes(): number {
+    return Math.min(PAGE_BYTES, Math.ceil(this.#core.settings.limits.maxSessionQueueBytes / 8));
   }
 
   use(retainer: Retainer): void {
@@ -79,8 +92,15 @@ export class Logs {
     if (!retainer) return undefined;
     const log = this.logOf(channelId);
     if (!log) return retainer.startOf(channelId, null, message, reply);
-    return this.read(log, 0, 0).then(
-      ({ first, last }) => retainer.startOf(channelId, { first, last }, message, reply) ?? { after: last },
+    // A full log drops an entry for each new one, so its oldest are read in one step with its bounds.
+    const wish = retainer.wishOf(channelId, message);
+    return this.read(log, wish ?? 0, wish === undefined ? 0 : this.pageBytes).then(
+      (page) => {
+        const { entries, first, last } = page;
+        const start = retainer.startOf(channelId, { first, last }, message, reply) ?? { after: last };
+        const isRead = !(start instanceof Refusal) && entries[0]?.position === start.after + 1;
+        return isRead ? { ...start, firstPage: page } : start;
+      },
       () => refusals.storeUnavailable,
     );
   }
@@ -91,12 +111,15 @@ export class Logs {
     if (!log || session.hasEnded) return undefined;
     if (start.keepsPlace && session.cursors?.has(channelId)) return undefined;
     if (start.mark) this.#queueMark(session, new EncodedMessage(encode(start.mark)));
-    const cursor = new Cursor(this.#core, session, log, start.after);
+    const cursor = new Cursor(this.#core, session, log, start.after, start.firstPage);
     (session.cursors ??= new Map()).set(channelId, cursor);
     return cursor;
   }
 
-  /** The message as subscribers get it. Data that is not an object cannot take an event, and moves into `payload`. */
+  /**
+   * The message as subscribers get it. What cannot take the event's fields moves down: data that is not
+   * an object into `payload`, and a publisher's own `event` that is not one into `event.value`.
+   */
   stamped(json: string, stamp: Stamp): string {
     // A node that retains nothing may still be sent what another has retained.
     if (!this.#retainer) return json;
@@ -107,7 +130,8 @@ export class Logs {
     }
     const data = message.data as Record<string, unknown>;
     const event = this.#retainer.eventOf(stamp);
-    data.event = isObject(data.event) ? Object.assign(data.event, event) : event;
+    const own = data.event;
+    data.event = isObject(own) ? Object.assign(own, event) : own === undefined ? event : { value: own, ...event };
     return encode(message);
   }
 
