@@ -20,20 +20,13 @@ export function ack(): Extension {
     name: 'ack',
 
     incoming(session, message) {
-      if (message.channel === '/meta/connect') {
-        const batches = session && sessions.get(session);
-        if (batches) acknowledge(session, batches, message);
-      } else if (
-        message.channel === '/meta/handshake' &&
-        message.ext?.ack === true &&
-        session &&
-        !session.isLocalSession
-      ) {
-        // Before the session is added, so that a listener's greeting is in the first batch.
-        sessions.set(session, { latest: 0, open: [] });
-        session.metaConnectDeliveryOnly = true;
-        session.queue.keepUntilAcknowledged();
-      }
+      if (message.channel !== '/meta/handshake' || message.ext?.ack !== true || !session || session.isLocalSession)
+        return;
+      // Before the session is added, so that a listener's greeting is in the first batch.
+      const batches: Batches = { latest: 0, open: [] };
+      sessions.set(session, batches);
+      session.metaConnectDeliveryOnly = true;
+      session.queue.keepUntilAcknowledged((connect) => receivedBy(connect, batches, session.queue.sentPosition));
     },
 
     metaReply(session, request, reply) {
@@ -45,15 +38,16 @@ export function ack(): Extension {
   };
 }
 
-function acknowledge({ queue }: ServerSession, batches: Batches, connect: Message): void {
+/** The position in the queue up to which the client has its messages. */
+function receivedBy(connect: Message, batches: Batches, sentPosition: number): number {
   const { latest, open } = batches;
   const received = typeof connect.ext?.ack === 'number' ? connect.ext.ack : -1;
   if (received >= latest) {
-    open.length = 0;
-    return queue.acknowledge(queue.sentPosition);
+    if (open.length > 0) batches.open = [];
+    return sentPosition;
   }
   // A batch is written after its reply is made, so only now is its end known.
-  if (open.at(-1)?.number !== latest) open.push({ number: latest, end: queue.sentPosition });
-  queue.acknowledge(open.findLast((batch) => batch.number <= received)?.end ?? 0);
+  if (open.at(-1)?.number !== latest) open.push({ number: latest, end: sentPosition });
   batches.open = open.filter((batch) => batch.number > received).slice(-MAX_OPEN_BATCHES);
+  return open.findLast((batch) => batch.number <= received)?.end ?? 0;
 }

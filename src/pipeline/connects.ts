@@ -18,6 +18,7 @@ export class Connects {
   handle(request: Request, session: ServerSession): Refusal | undefined {
     const { link, message } = request;
     this.#unhold(session)?.link.displaced();
+    session.queue.acknowledge(message);
     // A connection that closed while this connect was in a hook must not become the session's.
     const isOpen = link.peer.isOpen && link.session === session;
     if (isOpen) session.link = link;
@@ -39,6 +40,8 @@ export class Connects {
     const { session, link } = request;
     if (!session) return refusals.connectUnknown;
     if (link.peer.isOpen) session.link = link;
+    session.queue.acknowledge(request.message);
+    session.queue.stopKeeping();
     if (session.queue.bytes > MAX_RESPONSE_BYTES && session.queue.length > 1) return void this.restartExpiry(session);
     const farewell = session.farewell ?? refusals.connectUnknown;
     session.farewell = undefined;

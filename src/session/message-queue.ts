@@ -1,4 +1,5 @@
 import type { EncodedMessage } from '../message/encoded-message.js';
+import type { Message } from '../message/message.js';
 import type { QueueTotals } from './queue-totals.js';
 
 /** The messages that wait for one session. Positions count them from the start of the session. */
@@ -15,7 +16,7 @@ export class MessageQueue {
   #start = 0;
   /** How many of the messages have been sent, and are kept until they are acknowledged. */
   #sent = 0;
-  #keepsSent = false;
+  #receivedBy: ((connect: Message) => number) | undefined;
   #onShrink: (() => void)[] | undefined;
 
   /** @internal */
@@ -41,7 +42,7 @@ export class MessageQueue {
 
   /** Whether the client acknowledges what it gets, so that a broken connection loses nothing. */
   get isAcknowledged(): boolean {
-    return this.#keepsSent;
+    return this.#receivedBy !== undefined;
   }
 
   /** The position after the last message sent. */
@@ -49,13 +50,18 @@ export class MessageQueue {
     return this.#start + this.#sent;
   }
 
-  /** From now on messages leave only with connect replies, and stay until `acknowledge` passes them. */
-  keepUntilAcknowledged(): void {
-    this.#keepsSent = true;
+  /**
+   * From now on messages leave only with connect replies, and are kept after that. `receivedBy` says up to
+   * which position a connect acknowledges them; the rest are sent again.
+   */
+  keepUntilAcknowledged(receivedBy: (connect: Message) => number): void {
+    this.#receivedBy = receivedBy;
   }
 
-  /** Discards the messages before `position`. Any that were sent after it will be sent again. */
-  acknowledge(position: number): void {
+  /** @internal */
+  acknowledge(connect: Message): void {
+    if (!this.#receivedBy) return;
+    const position = this.#receivedBy(connect);
     const count = Math.max(0, Math.min(position - this.#start, this.#messages.length));
     if (this.#sent > count) this.isDue = true;
     this.#sent = 0;
@@ -75,15 +81,14 @@ export class MessageQueue {
     const from = this.#sent;
     const to = this.#bytes + messages.length <= maxBytes ? messages.length : this.#endOfBatch(maxBytes);
     if (to === messages.length) this.isDue = false;
-    if (!this.#keepsSent) return this.#discard(to);
+    if (!this.#receivedBy) return this.#discard(to);
     this.#sent = to;
     return messages.slice(from, to);
   }
 
-  /** @internal For a session that has ended, and will acknowledge nothing more. */
-  dropSent(): void {
-    this.acknowledge(this.sentPosition);
-    this.#keepsSent = false;
+  /** @internal For a session that has ended, once its last acknowledgement is in. */
+  stopKeeping(): void {
+    this.#receivedBy = undefined;
   }
 
   /** @internal */

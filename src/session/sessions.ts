@@ -121,8 +121,7 @@ export class Sessions {
     clearTimeout(session.lazy?.timer);
     clearTimeout(session.holdTimer);
     const isOrderly = wasAdded && ORDERLY.includes(reason);
-    if (isOrderly) session.queue.dropSent();
-    else session.queue.clear();
+    if (!isOrderly || (reason === 'logged-out' && session.queue.isAcknowledged)) session.queue.clear();
 
     connects.release(session);
     // An expired client keeps its socket for a while, to hear that it must handshake again.
