@@ -6,7 +6,7 @@ import { PEERS } from './servers.js';
 import { medians } from './statistics.js';
 import { contendersOf, judge } from './targets.js';
 
-const DEFAULTS = { seconds: 2, warmup: 2 };
+const DEFAULTS = { seconds: 1.5, warmup: 1.5 };
 
 function figuresOf(samples) {
   const measured = Object.entries(samples).filter(([, runs]) => runs.length > 0);

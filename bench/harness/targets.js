@@ -9,7 +9,7 @@ const BOUNDS = {
 };
 
 /** Runs drift by up to a third, so one that is this many times from its bound would not cross it. */
-const CLEAR_MARGIN = 1.5;
+const CLEAR_MARGIN = 4 / 3;
 
 export const contendersOf = ({ of, to, minus }) => [of, to ?? minus].filter(Boolean);
 

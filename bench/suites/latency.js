@@ -9,6 +9,7 @@ export default [
   {
     name: 'loaded',
     about: 'publish to receipt, with 1,000 sockets in 10 channels, at half the rate that Socket.IO sustains',
+    defaults: { seconds: 3 },
     async prepare(scope) {
       const { publishesPerSecond } = await scope.nested(against('socket.io', 'latency', LOADED));
       return Math.round(publishesPerSecond / 2);
