@@ -2,8 +2,8 @@ import { Counter, Gauge, Histogram, Registry } from 'prom-client';
 import type { BayeuxServer, ServerListener } from '../../src/index.js';
 import { readinessOf } from './health.js';
 
-/** How often the event loop is probed. prom-client's default metrics would wake an idle process ten times as often. */
-const PROBE_MILLISECONDS = 100;
+/** How often the event loop is probed. prom-client's default metrics would wake an idle process every 10 ms. */
+const PROBE_MILLISECONDS = 250;
 const BUCKET_SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5];
 
 /** A name that ends in `_total` is a counter, and any other a gauge. */

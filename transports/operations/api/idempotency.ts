@@ -12,6 +12,16 @@ const PARTS = '0123456789abcdef'.split('');
 
 const digestOf = (text: string): string => createHash('sha256').update(text).digest('hex');
 
+/** A key and the request that it came with, both as digests. */
+export interface Claim {
+  readonly hash: string;
+  readonly digest: string;
+}
+
+export function claimOf(key: string, request: string): Claim {
+  return { hash: digestOf(key), digest: digestOf(request) };
+}
+
 /** The key is new, or has come with this request before, or with another. */
 export type KeyUse = 'first' | 'repeated' | 'reused';
 
@@ -28,17 +38,19 @@ export class IdempotencyKeys {
     this.#period = Math.min(ttl, SWEEP_MILLISECONDS);
   }
 
+  /** Whether the key has been used, as the running task sees it. */
+  async useOf({ hash, digest }: Claim): Promise<KeyUse> {
+    const known = await this.#inStore((store) => store.get(`key/${hash}`));
+    return known === undefined ? 'first' : known === digest ? 'repeated' : 'reused';
+  }
+
   /** Records the key, if the running task commits. */
-  claim(key: string, request: string): Promise<KeyUse> {
+  record({ hash, digest }: Claim): Promise<void> {
+    const due = Math.ceil((Date.now() + this.#ttl) / this.#period) * this.#period;
     return this.#inStore(async (store) => {
-      const [hash, digest] = [digestOf(key), digestOf(request)];
-      const known = await store.get(`key/${hash}`);
-      if (known !== undefined) return known === digest ? 'repeated' : 'reused';
-      const due = Math.ceil((Date.now() + this.#ttl) / this.#period) * this.#period;
       store.set(`key/${hash}`, digest);
       store.set(`due/${due}/${hash}`, true);
       store.set(`round/${due}`, due);
-      return 'first';
     });
   }
 

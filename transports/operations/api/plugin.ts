@@ -4,10 +4,10 @@ import { readBody } from '../../body.js';
 import { requireKey } from '../key.js';
 import { apiOptions, type HttpApiOptions, QUIET } from '../options.js';
 import { sendJson, sendProblem } from '../problem.js';
-import { IdempotencyKeys } from './idempotency.js';
+import { type Claim, claimOf, IdempotencyKeys } from './idempotency.js';
 import { apiRefusals, EntryRefusal } from './refusals.js';
 import { explain, parseBody, validatorCompiler } from './requests.js';
-import { type Call, type Outcome, type Route, routes } from './routes.js';
+import { type Call, type Objection, type Outcome, type Route, routes } from './routes.js';
 import { idempotencyHeader } from './schemas.js';
 
 const ROUTE_UNKNOWN = apiRefusals.routeUnknown(routes.map(({ method, name }) => `${method} ${name}`).join(', '));
@@ -49,24 +49,36 @@ function addRoute(api: FastifyInstance, route: Route, server: BayeuxServer, keys
     url: `/${route.name}`,
     schema: isPost ? { body: route.input, headers: idempotencyHeader } : { querystring: route.input },
     async handler(request, reply) {
-      const key = request.headers['idempotency-key'] as string | undefined;
-      const commit: Call['commit'] = async (work) => {
-        const use = await server.scheduler.runTask(async () => {
-          const use = key === undefined ? 'first' : await keys.claim(key, spellOut(route, request));
-          if (use === 'first') await work();
-          return use;
-        });
-        if (use === 'repeated') reply.header('idempotent-replayed', 'true');
-        return use === 'reused' ? apiRefusals.keyReused : undefined;
-      };
-      return send(reply, server, await route.answer({ server, input: isPost ? request.body : request.query, commit }));
+      const input = isPost ? request.body : request.query;
+      const commit: Call['commit'] = (work) => commitOnce(server, keys, claimIn(request, route), reply, work);
+      return send(reply, server, await route.answer({ server, input, commit }));
     },
   });
 }
 
-/** What makes two requests the same. White space does not count. */
-function spellOut({ name }: Route, { body }: FastifyRequest): string {
-  return name + ([body].flat() as Message[]).map(encode).join();
+async function commitOnce(
+  server: BayeuxServer,
+  keys: IdempotencyKeys,
+  claim: Claim | undefined,
+  reply: FastifyReply,
+  work: () => Promise<Objection>,
+): Promise<Objection> {
+  const outcome = await server.scheduler.runTask(async () => {
+    const use = claim ? await keys.useOf(claim) : 'first';
+    if (use !== 'first') return use;
+    const objection = await work();
+    if (claim && !objection) await keys.record(claim);
+    return objection;
+  });
+  if (outcome !== 'repeated') return outcome === 'reused' ? apiRefusals.keyReused : outcome;
+  reply.header('idempotent-replayed', 'true');
+  return undefined;
+}
+
+/** The body is encoded anew, so that white space does not make it another request. */
+function claimIn({ headers, body }: FastifyRequest, { name }: Route): Claim | undefined {
+  const key = headers['idempotency-key'] as string | undefined;
+  return key === undefined ? undefined : claimOf(key, name + ([body].flat() as Message[]).map(encode).join());
 }
 
 function send(reply: FastifyReply, server: BayeuxServer, outcome: Outcome): FastifyReply {
@@ -82,10 +94,11 @@ function refusalFor(error: FastifyError, server: BayeuxServer): Refusal | EntryR
 
   const code = error instanceof PerihelionError ? error.code : '';
   if (code === 'MESSAGE_TOO_LARGE') return apiRefusals.tooLarge(error.message);
-  if (code === 'TASK_REJECTED' || code === 'SERVER_STOPPED') return apiRefusals.serverBusy(code);
+  if (code === 'TASK_REJECTED' || code === 'TASK_TIMEOUT' || code === 'SERVER_STOPPED')
+    return apiRefusals.serverUnavailable(code);
   if (code === 'REDIS_OUTCOME_UNKNOWN') return apiRefusals.outcomeUnknown;
   // The engine logs an outage of Redis once, which is enough.
   if (code !== 'REDIS_UNAVAILABLE') server.report(error, 'Answering an API request');
-  const isStore = code.startsWith('REDIS_') || code.startsWith('STORE_') || code === 'TASK_TIMEOUT';
+  const isStore = code.startsWith('REDIS_') || code.startsWith('STORE_');
   return isStore ? apiRefusals.storeUnavailable(code) : apiRefusals.internalError;
 }

@@ -11,7 +11,7 @@ export const apiRefusals = {
     reason: 'the server keeps no history of this channel; list it in the replay extension (--replay)',
   }),
   notTracked: new Refusal(404, 'not_tracked', {
-    reason: 'the server keeps no presence for this channel; list it in the presence extension',
+    reason: 'the server keeps no presence for this channel; list it in the presence extension (--presence)',
   }),
   tooLarge: (reason: string): Refusal => new Refusal(413, 'message_too_large', { reason }),
   keyReused: new Refusal(422, 'idempotency_key_reused', {
@@ -20,7 +20,7 @@ export const apiRefusals = {
   internalError: new Refusal(500, 'internal_error', { reason: "see the server's log" }),
   storeUnavailable: (code: string): Refusal =>
     new Refusal(503, 'store_unavailable', { reason: `nothing was done (${code}); try again` }),
-  serverBusy: (code: string): Refusal =>
+  serverUnavailable: (code: string): Refusal =>
     new Refusal(503, 'server_unavailable', { reason: `nothing was done (${code}); try again` }),
   outcomeUnknown: new Refusal(503, 'outcome_unknown', {
     reason: "the store's answer was lost, so this was done once or not at all; a retry needs the same Idempotency-Key",

@@ -9,9 +9,11 @@ export interface Call {
   readonly server: BayeuxServer;
   /** The body of a POST, or the query of a GET. */
   readonly input: unknown;
-  /** Runs `work` as one task, unless the request's `Idempotency-Key` has been used. */
-  commit(this: void, work: () => Promise<unknown>): Promise<Refusal | undefined>;
+  /** Runs `work` as one task, unless the request's `Idempotency-Key` has been used. It objects before it sends. */
+  commit(this: void, work: () => Promise<Objection>): Promise<Objection>;
 }
+
+export type Objection = Refusal | EntryRefusal | undefined;
 
 /** JSON text, or why not. */
 export type Outcome = string | Refusal | EntryRefusal;
@@ -54,7 +56,8 @@ export const routes: readonly Route[] = [
     output: schemas.models.Disconnected,
     async answer({ server, input, commit }) {
       const { user } = input as { user: string };
-      return (await commit(() => server.disconnectUser(user))) ?? JSON.stringify({ disconnected: user });
+      const objection = await commit(async () => void (await server.disconnectUser(user)));
+      return objection ?? JSON.stringify({ disconnected: user });
     },
   },
   {
@@ -89,14 +92,18 @@ export const routes: readonly Route[] = [
   },
 ];
 
-/** Checks every entry, and only then sends them, in one task. */
+/** Checks every entry, and only then sends them. The checks are part of the task, which gives them a deadline. */
 async function commitEntries(call: Call, verb: string, send: (entry: Message) => Promise<unknown>): Promise<Outcome> {
   const entries = [call.input].flat() as Message[];
-  for (const [index, entry] of entries.entries()) {
-    const refusal = await checkEntry(call.server, entry);
-    if (refusal) return new EntryRefusal(refusal, index);
-  }
-  return (await call.commit(() => Promise.all(entries.map(send)))) ?? JSON.stringify({ [verb]: entries.length });
+  const objection = await call.commit(async () => {
+    for (const [index, entry] of entries.entries()) {
+      const refusal = await checkEntry(call.server, entry);
+      if (refusal) return new EntryRefusal(refusal, index);
+    }
+    await Promise.all(entries.map(send));
+    return undefined;
+  });
+  return objection ?? JSON.stringify({ [verb]: entries.length });
 }
 
 async function checkEntry(server: BayeuxServer, entry: Message): Promise<Refusal | undefined> {
