@@ -4,9 +4,9 @@ const PERIOD_MILLISECONDS = 1000;
 const PATIENCE_MILLISECONDS = 5000;
 const POINTS = 60;
 
-const short = new Intl.NumberFormat('en', { notation: 'compact', maximumFractionDigits: 1 });
+const short = new Intl.NumberFormat('en', { notation: 'compact' });
 
-/** A plot of the last minute. `read(now, growth)` gets the newest sample, and how much a name has grown since the last. */
+/** A plot of up to a minute. `read(now, growth)` gets the newest sample, and how much a name has grown since the last. */
 class Plot {
   #element = byId('plots').appendChild(fromTemplate('plot'));
   #values = [];
@@ -24,13 +24,13 @@ class Plot {
     if (!Number.isFinite(value)) return;
     const values = (this.#values = [...this.#values, value].slice(-POINTS));
     const peak = Math.max(...values);
-    const xOf = (index) => (100 * (POINTS - values.length + index)) / (POINTS - 1);
+    const xOf = (index) => (100 * index) / Math.max(values.length - 1, 1);
     const points = values.map((value, index) => `${xOf(index)},${96 - (88 * value) / Math.max(peak, 1)}`).join(' ');
     const part = (selector) => this.#element.querySelector(selector);
     part('strong').textContent = short.format(value) + this.#unit;
     part('.peak').textContent = `peak ${short.format(peak)}`;
     part('.line').setAttribute('d', `M${points}`);
-    part('.area').setAttribute('d', `M${points} V100 H${xOf(0)} Z`);
+    part('.area').setAttribute('d', `M${points} V100 H0 Z`);
   }
 }
 
@@ -40,7 +40,7 @@ export class Metrics {
     new Plot('Sessions', (now) => now.perihelion_sessions),
     new Plot('Messages in', (_, growth) => growth('perihelion_messages_in_total') / growth('seconds'), '/s'),
     new Plot('Messages out', (_, growth) => growth('perihelion_messages_out_total') / growth('seconds'), '/s'),
-    new Plot('Event-loop delay', (_, growth) => 1000 * meanOf('perihelion_event_loop_delay_seconds', growth), ' ms'),
+    new Plot('Event-loop delay', (_, growth) => 1000 * meanOf('perihelion_event_loop_delay_seconds', growth), 'ms'),
   ];
   #key = '';
   #previous;
