@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
+import type { WebSocket } from 'ws';
 import { parseOptions, type Refusal } from '../src/index.js';
 import { mendContentType, readBody } from './body.js';
 import { callbackPoll } from './callback-polling.js';
@@ -73,11 +74,19 @@ function addOtherRoutes(fastify: FastifyInstance, url: string, endpoint: Endpoin
       ? (request, reply) => callbackPoll(request, reply, endpoint)
       : noTransport,
     wsHandler: transports.includes('websocket')
-      ? (socket, request) => serveSocket(socket, request, endpoint)
+      ? (socket, request) => takeSocket(socket, request, endpoint)
       : undefined,
   });
   fastify.route({ url, method: 'OPTIONS', handler: (_, reply) => void reply.code(204).send() });
   fastify.route({ url, method: ['PUT', 'PATCH', 'DELETE', 'HEAD'], handler: noTransport });
+}
+
+function takeSocket(socket: WebSocket, request: FastifyRequest, endpoint: Endpoint): void {
+  // A host that shares its @fastify/websocket would broadcast to it, and close it ahead of its last messages.
+  request.server.websocketServer.clients?.delete(socket);
+  // The server may have closed its sockets already, and this one would keep the app from closing.
+  if (['stopping', 'stopped'].includes(endpoint.server.state)) socket.terminate();
+  else serveSocket(socket, request, endpoint);
 }
 
 /** Turns away pages of other origins, before any message is read. */

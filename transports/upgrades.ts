@@ -7,6 +7,14 @@ import type { IncomingMessage, Server } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { Server as TlsServer } from 'node:tls';
 
+interface Mount {
+  readonly urls: RegExp;
+  readonly standIn: EventEmitter;
+}
+
+/** The mounts on each HTTP server. They share one listener, which can so tell whether anyone else listens. */
+const mountsOn = new WeakMap<Server, Set<Mount>>();
+
 /** Makes `wsHandler` work on the routes under `path`. */
 export async function acceptUpgrades(fastify: FastifyInstance, path: string, maxPayload: number): Promise<void> {
   // Nobody else would close an upgrade that a hook has answered with a status.
@@ -19,14 +27,29 @@ export async function acceptUpgrades(fastify: FastifyInstance, path: string, max
   await fastify.register(websocket, { options: { server: standIn, maxPayload, clientTracking: false } });
 
   const { server } = fastify;
-  const onUpgrade = (request: IncomingMessage, socket: Duplex & { _httpMessage?: unknown }, head: Buffer): void => {
-    // The host's own @fastify/websocket, registered after us, has routed it already.
-    if (socket._httpMessage) return;
-    if (isWebSocketUnder(path, request)) standIn.emit('upgrade', request, socket, head);
-    else if (server.listenerCount('upgrade') === 1) serveWithoutUpgrade(server, request, socket, head);
-  };
-  fastify.addHook('onReady', async () => void server.on('upgrade', onUpgrade));
-  fastify.addHook('preClose', async () => void server.off('upgrade', onUpgrade));
+  const mount = { urls: urlsUnder(path), standIn };
+  const mounts = mountsOn.get(server) ?? new Set();
+  mountsOn.set(server, mounts);
+  fastify.addHook('onReady', async () => {
+    if (mounts.add(mount).size === 1) server.on('upgrade', onUpgrade);
+  });
+  fastify.addHook('preClose', async () => {
+    if (mounts.delete(mount) && mounts.size === 0) server.off('upgrade', onUpgrade);
+  });
+}
+
+function onUpgrade(
+  this: Server,
+  request: IncomingMessage,
+  socket: Duplex & { _httpMessage?: unknown },
+  head: Buffer,
+): void {
+  // The host's own @fastify/websocket, registered after us, has routed it already, or another listener refused it.
+  if (socket._httpMessage || !socket.writable) return;
+  const mount = [...(mountsOn.get(this) ?? [])].find(({ urls }) => urls.test(request.url ?? ''));
+  const isWebSocket = request.method === 'GET' && request.headers.upgrade?.toLowerCase() === 'websocket';
+  if (mount && isWebSocket) mount.standIn.emit('upgrade', request, socket, head);
+  else if (mount || this.listenerCount('upgrade') === 1) serveWithoutUpgrade(this, request, socket, head);
 }
 
 /** Node has let go of an upgrading connection, and will not read another request from it. */
@@ -34,9 +57,11 @@ export function closeIfUpgrade(request: IncomingMessage & { upgrade?: boolean })
   if (request.upgrade) request.socket.destroySoon();
 }
 
-function isWebSocketUnder(path: string, { url = '', headers, method }: IncomingMessage): boolean {
-  const isUnder = url.startsWith(path) && /^$|^[/?]/.test(url.slice(path.length));
-  return isUnder && method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket';
+/** `path` is a route, whose prefix may end in a slash or hold parameters, as in `/:tenant/cometd`. */
+function urlsUnder(path: string): RegExp {
+  const segments = path.split('/').filter(Boolean);
+  const patterns = segments.map((segment) => (segment.includes(':') ? '[^/?]+' : segment.replace(/\W/g, '\\$&')));
+  return new RegExp(`^${patterns.map((pattern) => `/${pattern}`).join('')}(?:[/?]|$)`);
 }
 
 /**
