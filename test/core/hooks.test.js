@@ -5,10 +5,9 @@ const crash = () => {
   throw new Error('the password is hunter2');
 };
 
-for (const [manner, answer] of [
-  ['synchronous', (value) => value],
-  ['asynchronous', (value) => nextTurn(value)],
-]) {
+const MANNERS = { synchronous: (value) => value, asynchronous: (value) => nextTurn(value) };
+
+for (const [manner, answer] of Object.entries(MANNERS)) {
   scenario(`a publish meets ${manner} hooks in CometD's order`, {}, async (t, { server, join }) => {
     const client = await join({ subscribe: ['/a/b'] });
     const steps = [];
@@ -40,11 +39,14 @@ for (const [manner, answer] of [
 
     await client.publish('/a/b', 1);
     await client.receive();
-    t.strictSame(steps, [
-      ...['server 1 in', 'server 2 in', 'session 1 in', 'session 2 in', 'policy', 'authorizer'],
-      ...['/**', '/a/**', '/a/*', '/a/b'],
-      ...['server 2 out', 'server 1 out', 'session 2 out', 'session 1 out', 'onMessage', 'queued', 'dequeue'],
-    ]);
+    t.strictSame(
+      steps,
+      [
+        ['server 1 in', 'server 2 in', 'session 1 in', 'session 2 in', 'policy', 'authorizer'],
+        ['/**', '/a/**', '/a/*', '/a/b'],
+        ['server 2 out', 'server 1 out', 'session 2 out', 'session 1 out', 'onMessage', 'queued', 'dequeue'],
+      ].flat(),
+    );
   });
 
   scenario(
@@ -202,11 +204,14 @@ scenario("life-cycle events come in CometD's order", {}, async (t, { server, ope
   await client.subscribe('/a');
   await client.subscribe('/a');
   await client.disconnect();
-  t.strictSame(events, [
-    ...['first initializer', 'second initializer', 'server channelAdded'],
-    ...['server sessionAdded', 'session added', 'channel subscribed', 'server subscribed'],
-    ...['server sessionRemoved', 'channel unsubscribed', 'server unsubscribed', 'session removed'],
-  ]);
+  t.strictSame(
+    events,
+    [
+      ['first initializer', 'second initializer', 'server channelAdded'],
+      ['server sessionAdded', 'session added', 'channel subscribed', 'server subscribed'],
+      ['server sessionRemoved', 'channel unsubscribed', 'server unsubscribed', 'session removed'],
+    ].flat(),
+  );
 });
 
 scenario('only a logout is graceful', { maxInterval: 60_000, sweepPeriod: 10 }, async (t, { server, join }) => {
