@@ -158,6 +158,11 @@ export class Node implements NodeInfo, EngineHost {
     this.#core.signals.missed();
   }
 
+  /** What an extension has learnt from signals may no longer agree with the store. */
+  dataLost(): void {
+    this.#core.signals.missed();
+  }
+
   leaseLost(): void {
     this.logger.warn({ node: this.id }, 'This node has lost its lease. Its clients must handshake again.');
     this.renewId();

@@ -124,6 +124,8 @@ export interface EngineHost {
   interrupted(): void;
   /** Posts for this node may have been lost. Called before any later post is received or commit confirmed. */
   missed(): void;
+  /** The store has come back without some or all of what was committed. No post need have been lost. */
+  dataLost(): void;
   /** The other nodes count this one as dead. When this returns, `nodeId` is new, and the engine joins under it. */
   leaseLost(): void;
 }

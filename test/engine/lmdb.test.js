@@ -12,7 +12,9 @@ import { append, commit, Host, logOf, temporaryFolder } from './support.js';
 const SCRIPT = fileURLToPath(new URL('lmdb-process.js', import.meta.url));
 const CONTAINER = ['unshare', '--user', '--map-root-user', '--mount', '--pid', '--kill-child'];
 const needsContainers =
-  spawnSync(CONTAINER[0], [...CONTAINER.slice(1), 'true']).status === 0 ? {} : { skip: 'unshare is not allowed here' };
+  spawnSync(CONTAINER[0], [...CONTAINER.slice(1), 'true']).status === 0
+    ? undefined
+    : { skip: 'unshare is not allowed here' };
 
 async function opened(t, path) {
   const engine = lmdbEngine({ path });

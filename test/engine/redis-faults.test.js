@@ -9,7 +9,7 @@ const away = (...nodes) => until(() => nodes.every(({ cluster }) => !cluster.ava
 const back = (...nodes) => until(() => nodes.every(({ cluster }) => cluster.available));
 const increment = { reads: { n: undefined }, writes: { n: '1' } };
 
-t.jobs = 4;
+t.jobs = 3;
 
 async function twoFollowers(t, redisOptions, engineOptions) {
   const redis = await startRedis(t, redisOptions);
@@ -40,7 +40,7 @@ for (const appendOnly of [true, false]) {
     await back(b);
     await caughtUp(b);
     for (const { host } of [a, b]) {
-      t.strictSame([host.events, host.interruptions], [['before', 'after'], 1]);
+      t.strictSame([host.events, host.interruptions, host.hasLostData], [['before', 'after'], 1, !appendOnly]);
       t.strictSame(
         host.logged.map(({ level }) => level),
         ['error', appendOnly ? 'info' : 'warn'],

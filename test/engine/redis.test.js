@@ -156,6 +156,17 @@ test('direct text arrives in order, and a node that has closed is gone at once w
   await until(async () => !(await a.cluster.send(b.host.nodeId, 'x')));
 });
 
+test('an engine that is opened again still follows its topics', async (t) => {
+  const [a, b] = await startNodes(t, await startRedis(t), 2);
+  await b.cluster.follow('t');
+  await b.post('t', 'before');
+  await b.engine.close();
+  await b.engine.open(b.host);
+  await a.post('t', 'theirs');
+  await b.post('t', 'ours');
+  t.strictSame(b.host.events, ['before', 'theirs', 'ours']);
+});
+
 test('a body that is not retained never reaches the append-only file', async (t) => {
   const redis = await startRedis(t, { appendOnly: true });
   const [a, b] = await startNodes(t, redis, 2);

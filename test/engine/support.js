@@ -16,6 +16,7 @@ export class Host {
   logged = [];
   changes = 0;
   interruptions = 0;
+  hasLostData = false;
   logger = Object.fromEntries(
     ['debug', 'info', 'warn', 'error'].map((level) => [
       level,
@@ -38,6 +39,9 @@ export class Host {
   }
   missed() {
     this.events.push('missed');
+  }
+  dataLost() {
+    this.hasLostData = true;
   }
   leaseLost() {
     this.events.push('leaseLost');

@@ -8,8 +8,11 @@ import { freePort } from './free-port.js';
 const installed = spawnSync('redis-server', ['--version']).status === 0;
 if (!installed && process.env.CI) throw new Error('redis-server is not on the PATH, and CI must run the Redis tests.');
 
-/** Options for a test that needs Redis: `t.test(name, needsRedis, ...)`. Without Redis it is skipped with a notice. */
-export const needsRedis = installed ? {} : { skip: 'redis-server is not on the PATH' };
+/**
+ * Options for a test that needs Redis: `t.test(name, needsRedis, ...)`. Without Redis it is skipped with a notice.
+ * It is not `{}` otherwise, because tap keeps a test's function in its options, and tests would run each other's.
+ */
+export const needsRedis = installed ? undefined : { skip: 'redis-server is not on the PATH' };
 
 /**
  * Starts a Redis of the test's own on a free port. It is removed when `t` ends; with no `t`, call `remove()`.

@@ -3,6 +3,7 @@ import { parseOptions } from '../../util/options.js';
 import type { Cluster, Commit, Conflict, Engine, EngineHost, Entry, Log, LogEntry, LogPage } from '../engine.js';
 import { SWEEP_STEP, Sweeper } from '../retention.js';
 import { wholeNumber } from './batch.js';
+import { Follows } from './follows.js';
 import { stampOf } from './inbox.js';
 import type { Link } from './link.js';
 import { RedisNode } from './node.js';
@@ -19,6 +20,7 @@ export function redisEngine(options: RedisOptions): Engine {
 class RedisEngine implements Engine, Cluster {
   readonly cluster: Cluster = this;
   readonly #settings: RedisSettings;
+  readonly #follows = new Follows(() => this.#link);
   #node: RedisNode | undefined;
   #sweeper: Sweeper | undefined;
 
@@ -27,7 +29,7 @@ class RedisEngine implements Engine, Cluster {
   }
 
   async open(host: EngineHost): Promise<void> {
-    const node = (this.#node = new RedisNode(this.#settings, host));
+    const node = (this.#node = new RedisNode(this.#settings, host, this.#follows));
     try {
       await node.open();
     } catch (error) {
@@ -84,11 +86,11 @@ class RedisEngine implements Engine, Cluster {
   }
 
   follow(topic: string): Promise<void> {
-    return this.#node?.follows.add(topic) ?? Promise.reject(errorOf('STORE_CLOSED'));
+    return this.#follows.add(topic);
   }
 
   unfollow(topic: string): void {
-    this.#node?.follows.delete(topic);
+    this.#follows.delete(topic);
   }
 
   async isFollowed(topic: string): Promise<boolean> {

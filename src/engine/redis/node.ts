@@ -1,7 +1,7 @@
 import { errorOf, type PerihelionError } from '../../errors/error.js';
 import type { Commit, Conflict, EngineHost } from '../engine.js';
 import { Commits } from './commits.js';
-import { Follows } from './follows.js';
+import type { Follows } from './follows.js';
 import { forEachPost, type InboxMessage, parseInboxMessage, type Roster, type Welcome } from './inbox.js';
 import { Link, TICKS_PER_TIMEOUT } from './link.js';
 import { placeOf, type RedisSettings } from './options.js';
@@ -15,10 +15,10 @@ const WAIT_FOR_PEERS = 2000;
 
 /** This process as a member of the cluster, from `open` to `close`: its lease, its inbox, and a link kept up. */
 export class RedisNode {
-  readonly follows = new Follows(() => this.link);
   nodes: readonly string[] = [];
   readonly #settings: RedisSettings;
   readonly #host: EngineHost;
+  readonly #follows: Follows;
   readonly #commits: Commits;
   readonly #beatInterval: number;
   /** The latest link, which may be joining or broken. */
@@ -36,9 +36,10 @@ export class RedisNode {
   #retry: NodeJS.Timeout | undefined;
   #waitForPeers: NodeJS.Timeout | undefined;
 
-  constructor(settings: RedisSettings, host: EngineHost) {
+  constructor(settings: RedisSettings, host: EngineHost, follows: Follows) {
     this.#settings = settings;
     this.#host = host;
+    this.#follows = follows;
     this.#commits = new Commits(settings);
     this.#beatInterval = Math.min(settings.lease / BEATS_PER_LEASE, settings.timeout / TICKS_PER_TIMEOUT);
   }
@@ -102,7 +103,7 @@ export class RedisNode {
     const isReturning = this.#sequence !== undefined;
     const sequences = isReturning ? { ...Object.fromEntries(this.#peerSequences), [nodeId]: this.#sequence } : {};
     const state = [isReturning ? 'returning' : 'new', JSON.stringify(sequences), nodeId];
-    return [nodeId, number, String(FORMAT), ...this.#leaseArguments(), ...state].concat(this.follows.takeAll());
+    return [nodeId, number, String(FORMAT), ...this.#leaseArguments(), ...state].concat(this.#follows.takeAll());
   }
 
   #leaseArguments(): string[] {
@@ -125,19 +126,20 @@ export class RedisNode {
 
   #welcomed(link: Link, welcome: Welcome, hasGap: boolean): void {
     const former = this.#formerRecord;
-    if (this.#state === 'open') {
-      const details = { redis: placeOf(this.#settings) };
-      if (former || this.#commits.areRememberedIn(welcome)) this.#host.logger.info(details, 'Redis is back');
-      else this.#host.logger.warn(details, 'Redis is back, but has lost data. Check that it keeps an append-only file');
-    }
+    const isBack = this.#state === 'open';
+    const hasLostData = isBack && !former && !this.#commits.areRememberedIn(welcome);
+    const details = { redis: placeOf(this.#settings) };
+    if (hasLostData) this.#host.logger.warn(details, 'Redis is back, but has lost data. Give it an append-only file');
+    else if (isBack) this.#host.logger.info(details, 'Redis is back');
     this.#state = 'open';
     this.#absence = undefined;
     this.#formerRecord = undefined;
     this.#heartbeat = setInterval(() => this.#beat(link), this.#beatInterval);
     this.#waitForPeers = setTimeout(() => this.#startCommitting(link), WAIT_FOR_PEERS);
-    void this.follows.sync();
+    void this.#follows.sync();
     if (hasGap || former || this.#commits.mayHaveLostPosts(welcome)) this.#tell(() => this.#host.missed());
     this.#commits.recover(former ?? welcome, welcome);
+    if (hasLostData) this.#tell(() => this.#host.dataLost());
   }
 
   #loseLease(link: Link, record: Welcome): void {
