@@ -16,9 +16,14 @@ const MAX_CALLS_PER_SESSION = 256;
 export class Services {
   readonly #core: Core;
   readonly #running = new WeakMap<ServerSession, Set<Promise<unknown>>>();
+  #calls = 0;
 
   constructor(core: Core) {
     this.#core = core;
+  }
+
+  get isIdle(): boolean {
+    return this.#calls === 0;
   }
 
   add(channel: ServerChannel, service: Service): () => void {
@@ -50,7 +55,11 @@ export class Services {
 
   #track(session: ServerSession, call: Promise<void>): Promise<unknown> | undefined {
     const running = this.#running.get(session) ?? new Set();
-    const done: Promise<boolean> = call.then(() => running.delete(done));
+    const done: Promise<void> = call.then(() => {
+      running.delete(done);
+      this.#calls--;
+    });
+    this.#calls++;
     this.#running.set(session, running.add(done));
     if (running.size < MAX_CALLS_PER_SESSION) return undefined;
     return withDeadline(running.values().next().value as Promise<unknown>, this.#core.settings.hookTimeout, () => {});

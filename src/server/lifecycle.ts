@@ -10,7 +10,7 @@ import type { Core } from './core.js';
 export type ServerState = 'new' | 'starting' | 'running' | 'stopping' | 'stopped';
 
 /** How long each step of a stop may take, so that no client or hook can hold it up. */
-const PATIENCE = { work: 2500, queues: 1000, listeners: 2500 };
+const PATIENCE = { messages: 2500, messagesAndTasks: 5000, queues: 1000, listeners: 2000 };
 const POLL_MILLISECONDS = 10;
 
 /** Starts and stops a server, and sweeps it in between. */
@@ -79,12 +79,13 @@ export class Lifecycle {
   }
 
   async #stop(): Promise<void> {
-    const { scheduler, sessions, connections, inboxes, node, hooks } = this.#core;
+    const { scheduler, sessions, connections, inboxes, services, node, hooks } = this.#core;
     if (this.hasStopped) return;
     this.state = 'stopping';
     clearTimeout(this.#sweeper);
-    const work = Promise.all([until(() => inboxes.isIdle, PATIENCE.work), scheduler.idle()]);
-    await withDeadline(work, PATIENCE.work, () => {});
+    const deadline = performance.now() + PATIENCE.messagesAndTasks;
+    await until(() => inboxes.isIdle && services.isIdle, PATIENCE.messages);
+    await withDeadline(scheduler.idle(), deadline - performance.now(), () => {});
     await until(() => this.#flushQueues(), PATIENCE.queues);
 
     await inSlices(sessions.all(), (session) => sessions.end(session, 'stopped', refusals.serverStopping));
