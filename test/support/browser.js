@@ -10,7 +10,7 @@ if (!executablePath && process.env.CI)
   throw new Error('chromium is not on the PATH, and CI must run the browser tests.');
 
 /** Options for a test that needs a browser: `t.test(name, needsBrowser, ...)`. Without one it is skipped with a notice. */
-export const needsBrowser = executablePath ? {} : { skip: 'chromium is not on the PATH' };
+export const needsBrowser = executablePath ? undefined : { skip: 'chromium is not on the PATH' };
 
 /** A headless Chromium that reaches this machine only, closed in the test's teardown. */
 export async function startBrowser(t) {
