@@ -1,5 +1,4 @@
 import { type Advice, Refusal, refusals } from '../../src/index.js';
-import { HANDSHAKE_LATER } from '../handshake-later.js';
 
 /** The same token would fail again. This is also what makes jsforce tell its application. */
 export const GIVE_UP: Advice = { reconnect: 'none' };
@@ -12,7 +11,7 @@ export const tokenRefusals = {
   invalid: (reason: string): Refusal => new Refusal(401, 'token_invalid', { reason }),
   expired: new Refusal(401, 'token_expired'),
   otherUser: new Refusal(403, 'token_of_other_user', { reason: 'a session keeps the sub of its first token' }),
-  keysUnavailable: new Refusal(503, 'keys_unavailable', { advice: HANDSHAKE_LATER }),
+  keysUnavailable: new Refusal(503, 'keys_unavailable', { advice: refusals.handshakeUnavailable.advice }),
   subscribe: refusals.subscribeDenied('denied_by_token'),
   publish: refusals.publishDenied('denied_by_token'),
 };

@@ -5,9 +5,9 @@ import {
   type Message,
   parseOptions,
   Refusal,
+  refusals,
   type ServerSession,
 } from '../../src/index.js';
-import { HANDSHAKE_LATER } from '../handshake-later.js';
 import { addressKey } from './address-key.js';
 import { Bucket, BucketTable } from './bucket.js';
 
@@ -56,7 +56,7 @@ export function rateLimit(options: RateLimitOptions = {}): Extension {
   function chargeHandshake(session: ServerSession, now: number): Refusal | undefined {
     const bucket = arrivals?.get(addressOf(session), now);
     const wait = bucket?.wait(1, now);
-    if (wait) return tooFast('handshakesPerAddress', wait, HANDSHAKE_LATER);
+    if (wait) return tooFast('handshakesPerAddress', wait, refusals.handshakeUnavailable.advice);
     return void bucket?.take(1);
   }
 
