@@ -2,7 +2,6 @@
 import { createRequire } from 'node:module';
 import { messageOf } from '../src/index.js';
 import { readArguments } from './arguments.js';
-import { serve } from './serve.js';
 import { FLAGS, help } from './settings/flags.js';
 import { loadSettings } from './settings/load.js';
 import { printable } from './settings/print.js';
@@ -15,7 +14,10 @@ async function run(args: string[]): Promise<string | void> {
   if (given.has('help')) return help();
   if (given.has('version')) return createRequire(import.meta.url)('perihelion/package.json').version;
   const loaded = await loadSettings(given, process.env);
-  return given.has('print-config') ? printable(loaded.settings) : serve(loaded);
+  if (given.has('print-config')) return printable(loaded.settings);
+  // Only now is Fastify worth the time that it takes to load.
+  const { serve } = await import('./serve.js');
+  return serve(loaded);
 }
 
 /** Exits in so many words, because a config or a plugin may have left a timer behind. */

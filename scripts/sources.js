@@ -18,7 +18,7 @@ export function filesIn(folder) {
 export function fingerprint() {
   const hash = createHash('sha256');
   const files = ['tsconfig.json', 'package-lock.json', 'scripts/build.js', ...FOLDERS.flatMap(filesIn)];
-  for (const file of files.sort()) hash.update(file).update(readFileSync(file));
+  for (const file of files) hash.update(file).update(readFileSync(file));
   return hash.digest('hex');
 }
 

@@ -1,4 +1,5 @@
 // These call the command's own modules: a process for each case would take a minute.
+import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import t from 'tap';
@@ -9,7 +10,7 @@ import { loadSettings } from '../../dist/cli/settings/load.js';
 import { printable } from '../../dist/cli/settings/print.js';
 import { serverSettings } from 'perihelion';
 import { transportSettings } from 'perihelion/fastify';
-import { folderWith } from '../support/command.js';
+import { folderWith, ROOT } from '../support/command.js';
 import { utf16 } from './support.js';
 
 async function load(t, { args = [], env = {}, config, name = 'config.json', files } = {}) {
@@ -214,4 +215,11 @@ t.test('the printed settings hold no secret', async (t) => {
     plugins: [{ options: { retries: 3 } }],
     schemas: { '/a': schema },
   });
+});
+
+t.test("the manual lists the command's flags, and its sample config is valid", async (t) => {
+  const page = readFileSync(join(ROOT, 'docs/command.md'), 'utf8');
+  const listed = page.match(/^\| `--[^|]+/gm).flatMap((cell) => cell.match(/(?<=`--)[\w-]+/g));
+  t.strictSame(new Set(listed), new Set(Object.keys(FLAGS)));
+  t.hasStrict(await load(t, { config: /```jsonc\n([^`]+)/.exec(page)[1] }), { port: 8443, redis: { prefix: 'shop:' } });
 });

@@ -5,9 +5,9 @@ import { newSession } from '../support/client.js';
 import { folderWith, spawnCommand, startCommand } from '../support/command.js';
 
 const CLEAN = { code: 0, signal: null };
-const withPlugin = (t, body) => [
+const withPlugin = (t, body, env) => [
   ['--plugin', 'p.mjs'],
-  { cwd: folderWith(t, { 'p.mjs': `export default async (server) => { ${body} };` }) },
+  { cwd: folderWith(t, { 'p.mjs': `export default async (server) => { ${body} };` }), env },
 ];
 
 for (const signal of ['SIGTERM', 'SIGINT']) {
@@ -49,9 +49,8 @@ t.test('stalled clients, stuck hooks, a stuck task and a leftover timer do not k
       console.log('stuck');
       return never();
     });`;
-  const [args, options] = withPlugin(t, stuck);
   const env = { PERIHELION_SCHEDULER_TASK_TIMEOUT: '600000', PERIHELION_HOOK_TIMEOUT: '600000' };
-  const command = await startCommand(t, args, { ...options, env });
+  const command = await startCommand(t, ...withPlugin(t, stuck, env));
   const stalled = await newSession(t, command.url, { subscribe: ['/a'] });
   stalled.socket.pause();
   const publisher = await newSession(t, command.url);
