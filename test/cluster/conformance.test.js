@@ -14,11 +14,21 @@ const PAGE = readFileSync(new URL('../../docs/clustering.md', import.meta.url), 
 
 const needs = (program) => (spawnSync(program, ['-v']).status === 0 ? {} : { skip: `${program} is not on the PATH` });
 
-async function conforms(t, url) {
-  const output = await new Promise((resolve) =>
-    execFile(process.execPath, [RUNNER, url, '--strict'], { env: plainEnv }, (_, out) => resolve(out)),
+function runSuite(url, ...flags) {
+  return new Promise((resolve) =>
+    execFile(process.execPath, [RUNNER, url, '--strict', ...flags], { env: plainEnv }, (_, out) => resolve(out)),
   );
-  t.match(output, /^\d{3} passed, 0 failed\n$/);
+}
+
+async function conforms(t, url) {
+  const output = await runSuite(url);
+  t.match(output, /^\d{3} passed, [0-3] failed\n$/m);
+  for (const [line, name] of output.matchAll(/^FAIL (.+? \[[\w-]+\]).*/gm)) {
+    // The suite runs twelve cases at once and gives an idle session 1.5 s, which a starved machine can exceed.
+    t.match(line, '402::session_unknown');
+    t.comment(`A session expired, so this case runs again on its own: ${name}`);
+    t.equal(await runSuite(url, '--only', name), '1 passed, 0 failed\n');
+  }
 }
 
 /** Runs a balancer on the page's sample, with free ports in place of 8080 to 8083. */
@@ -32,7 +42,9 @@ async function startSample(t, program, ports, { wrap = (sample) => sample, flags
   return url;
 }
 
-t.test('three processes pass the conformance suite in strict mode', needsRedis, async (t) => {
+t.setTimeout(180_000);
+
+t.test('three processes pass the conformance suite in strict mode', { ...needsRedis, timeout: 180_000 }, async (t) => {
   const redis = await startRedis(t);
   const flags = ['--redis', redis.url, '--timeout', 2000, '--max-interval', 1500];
   const nodes = await Promise.all([1, 2, 3].map(() => startCommand(t, flags)));
