@@ -35,7 +35,7 @@ export type { Authorizer, Operation, Permission, SecurityPolicy } from './securi
 export { errorOf, messageOf, PerihelionError } from './errors/error.js';
 export type { ErrorCode } from './errors/catalogue.js';
 export { Refusal, type RefusalDetails } from './errors/refusal.js';
-export { refusals } from './errors/refusals.js';
+export { HANDSHAKE_LATER, refusals } from './errors/refusals.js';
 
 // Transactions and engines
 export type {

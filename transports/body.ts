@@ -46,7 +46,8 @@ function collect(
   done: (body: Buffer | Refusal) => void,
 ): void {
   const limit = server.settings.limits.maxMessageBytes;
-  const chunks: Buffer[] = [];
+  // One growing buffer: a list of chunks would cost a hundred bytes for each byte that trickles in.
+  let bytes = Buffer.alloc(0);
   let size = 0;
   const finish = (body: Buffer | Refusal): void => {
     clearTimeout(deadline);
@@ -54,10 +55,12 @@ function collect(
     done(body);
   };
   const onData = (chunk: Buffer): void => {
-    chunks.push(chunk);
-    if ((size += chunk.length) > limit) finish(refusals.messageTooLarge(limit));
+    const end = size + chunk.length;
+    if (end > limit) return finish(refusals.messageTooLarge(limit));
+    if (end > bytes.length) bytes = Buffer.concat([bytes], Math.min(limit, 2 * end));
+    size += chunk.copy(bytes, size);
   };
-  const onEnd = (): void => finish(Buffer.concat(chunks));
+  const onEnd = (): void => finish(bytes.subarray(0, size));
   const deadline = setTimeout(() => finish(httpRefusals.bodyOverdue(transferTimeout)), transferTimeout).unref();
   stream
     .on('data', onData)

@@ -33,10 +33,16 @@ export function sharedRun(messages: readonly EncodedMessage[]): Run | undefined 
   if (known || first === undefined || messages.some(isPrivate)) return known;
 
   if (runs.size === 0) setImmediate(forget);
+  runs.set(first, (latest = { messages, bytes: join(messages), frame: undefined }));
+  return latest;
+}
+
+function join(messages: readonly EncodedMessage[]): Buffer {
+  const only = messages.length === 1 ? messages[0]?.content : undefined;
+  if (only instanceof Buffer) return only;
   const bytes = Buffer.allocUnsafe(joinedSize(messages));
   writeJoined(messages, bytes, 0);
-  runs.set(first, (latest = { messages, bytes, frame: undefined }));
-  return latest;
+  return bytes;
 }
 
 export function joinedSize(messages: readonly EncodedMessage[]): number {

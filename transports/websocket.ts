@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify';
 import { isUtf8 } from 'node:buffer';
+import type { EventEmitter } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
@@ -38,15 +39,26 @@ const CLOSE_CODES = new Map([
 
 const PEER = Symbol('peer');
 /** A socket knows its peer, so that all sockets can share their listeners. */
-type OurSocket = WebSocket & { [PEER]: WebSocketPeer; _socket: Duplex; _receiver?: { _maxPayload?: number } };
+type OurSocket = WebSocket & { [PEER]: WebSocketPeer; _socket: Duplex; _receiver: Receiver };
+type Receiver = EventEmitter & { [PEER]: WebSocketPeer; _maxPayload: number; _maxBufferedChunks: number };
 
 export function serveSocket(socket: WebSocket, request: FastifyRequest, endpoint: Endpoint): void {
   const ws = socket as OurSocket;
   ws[PEER] = new WebSocketPeer(ws, new HttpContext(request), endpoint);
-  // The host app may share its @fastify/websocket, whose limit is its own. `receive` checks in any case.
-  if (ws._receiver) ws._receiver._maxPayload = endpoint.server.settings.limits.maxMessageBytes;
+  limitInput(ws, endpoint.server.settings.limits.maxMessageBytes);
   releaseUpgradeRequest(ws);
   ws.on('message', onMessage).on('close', onClose).on('error', onError);
+}
+
+/** The options of `ws` may be the host's, so ours go on each socket's parser. `receive` checks in any case. */
+function limitInput(ws: OurSocket, maxBytes: number): void {
+  const receiver = ws._receiver;
+  receiver[PEER] = ws[PEER];
+  receiver._maxPayload = maxBytes;
+  // Each chunk of a frame that trickles in takes a hundred bytes of heap.
+  receiver._maxBufferedChunks = Math.max(1024, maxBytes / 64);
+  // Ahead of the listener of `ws`, which would close with a code but no reason.
+  receiver.prependListener('error', onParseError);
 }
 
 /** The error listener of @fastify/websocket and the unused response would keep kilobytes alive for every socket. */
@@ -64,8 +76,12 @@ function onClose(this: WebSocket): void {
   (this as OurSocket)[PEER].handle.closed();
 }
 
-function onError(this: WebSocket, error: Error & { code?: string }): void {
-  (this as OurSocket)[PEER].fail(error.code);
+function onParseError(this: Receiver, error: Error & { code?: string }): void {
+  if (error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') this[PEER].refuseSize();
+}
+
+function onError(this: WebSocket): void {
+  (this as OurSocket)[PEER].fail();
 }
 
 class WebSocketPeer implements SocketPeer {
@@ -101,16 +117,17 @@ class WebSocketPeer implements SocketPeer {
   }
 
   receive(data: Buffer, isBinary: boolean): void {
-    const limit = this.#server.settings.limits.maxMessageBytes;
-    if (data.length > limit) this.handle.refuse(refusals.messageTooLarge(limit));
+    if (data.length > this.#server.settings.limits.maxMessageBytes) this.refuseSize();
     else if (isBinary && !isUtf8(data)) this.handle.refuse(httpRefusals.encodingInvalid);
     else this.handle.receive(data.toString());
   }
 
+  refuseSize(): void {
+    this.handle.refuse(refusals.messageTooLarge(this.#server.settings.limits.maxMessageBytes));
+  }
+
   /** A broken frame or connection. `ws` has sent the close code already. */
-  fail(code: string | undefined): void {
-    const limit = this.#server.settings.limits.maxMessageBytes;
-    if (code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') this.#server.countRefusal(refusals.messageTooLarge(limit));
+  fail(): void {
     this.handle.closed();
     this.#terminateSoon();
   }

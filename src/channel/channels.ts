@@ -1,6 +1,7 @@
 import { errorOf } from '../errors/error.js';
 import { CONNECT, DISCONNECT, HANDSHAKE, SUBSCRIBE, UNSUBSCRIBE } from '../message/message.js';
 import type { Core } from '../server/core.js';
+import { HEAP_COST } from '../server/heap-budget.js';
 import type { ChannelInitializer } from '../server/hook-types.js';
 import { NONE } from '../util/lists.js';
 import { inSlices } from '../util/slices.js';
@@ -91,7 +92,7 @@ export class Channels {
   #add(channel: ServerChannel, initializers: readonly ChannelInitializer[]): ServerChannel {
     channel.idleSweeps = 0;
     this.#byId.set(channel.id, channel);
-    this.#countWildcard(channel, 1);
+    this.#count(channel, 1);
     try {
       for (const initialize of initializers) initialize(channel);
     } catch (error) {
@@ -112,10 +113,11 @@ export class Channels {
 
   #forget(channel: ServerChannel): void {
     this.#byId.delete(channel.id);
-    this.#countWildcard(channel, -1);
+    this.#count(channel, -1);
   }
 
-  #countWildcard(channel: ServerChannel, change: number): void {
+  #count(channel: ServerChannel, change: number): void {
+    this.#core.heap.reserve(change * (HEAP_COST.channel + channel.id.length));
     if (!isWildcard(channel.id)) return;
     this.#wildcards += change;
     this.#revision++;

@@ -1,4 +1,5 @@
 import type { Core } from '../server/core.js';
+import { HEAP_COST } from '../server/heap-budget.js';
 import type { ChannelListener } from '../server/hook-types.js';
 import type { ServerSession } from '../session/server-session.js';
 import { isBroadcast, isMeta } from './channel-id.js';
@@ -43,6 +44,7 @@ export class Subscriptions {
     // The session may have ended, and been cleaned up, while a hook or a commit was under way.
     if (session.hasEnded || session.channels.has(channel) || !this.hasRoom(session, channel.id)) return;
     session.channels.add(channel);
+    this.#core.heap.reserve(HEAP_COST.subscription);
     const { members } = channel;
     if (members instanceof Set) members.add(session);
     else channel.members = members ? new Set([members, session]) : session;
@@ -52,6 +54,7 @@ export class Subscriptions {
 
   remove(session: ServerSession, channel: ServerChannel): boolean {
     if (!session.channels.delete(channel)) return false;
+    this.#core.heap.reserve(-HEAP_COST.subscription);
     session.cursors?.delete(channel.id);
     const { members } = channel;
     if (members instanceof Set && members.size > 1) members.delete(session);

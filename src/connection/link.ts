@@ -56,6 +56,7 @@ export abstract class Link<P extends Peer = Peer> {
   protected detach(): void {
     const { session } = this;
     if (!session) return;
+    if (session.latestContext === this.peer.context) session.latestContext = session.context;
     if (session.held?.link === this) this.core.connects.abandon(session);
     if (session.link !== this) return;
     session.link = session.held?.link;

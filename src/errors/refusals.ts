@@ -7,7 +7,7 @@ const HANDSHAKE_SOON: Advice = { reconnect: 'handshake', interval: 1000 };
  * For a handshake that may succeed later. Clients repeat a refused one by themselves, Faye after 5 s;
  * told to `reconnect`, it would start a second attempt and lose the callbacks of the first.
  */
-const HANDSHAKE_LATER: Advice = { interval: 5000 };
+export const HANDSHAKE_LATER: Advice = { interval: 5000 };
 const GIVE_UP: Advice = { reconnect: 'none' };
 
 /** Makes refusals whose reason names the limit that was passed, in characters that Faye's client can parse. */
@@ -55,6 +55,7 @@ export const refusals = {
   unsubscribeFailed: new Refusal(403, 'unsubscribe_failed'),
   tooManySubscriptions: overLimit(403, 'too_many_subscriptions', 'maxSubscriptions'),
   tooManyChannels: overLimit(403, 'too_many_channels', 'maxChannels'),
+  serverFull: new Refusal(503, 'server_full', { reason: 'no heap is left for more, see --max-old-space-size' }),
   tooLargeToQueue: overLimit(413, 'message_too_large', 'maxSessionQueueBytes'),
   tooManyPending: overLimit(429, 'too_many_pending', 'maxSessionQueueBytes'),
   handshakeWhileStopping: new Refusal(503, 'server_stopping', { advice: { interval: 1000 } }),

@@ -9,7 +9,7 @@ import { andThen, type MaybePromise } from '../util/maybe-promise.js';
 
 /** The channel that a client names, which is created if the client may do that. */
 export function channelFor(
-  { channels, security, settings }: Core,
+  { channels, security, settings, heap }: Core,
   session: ServerSession,
   id: string,
   message: Message,
@@ -17,6 +17,7 @@ export function channelFor(
 ): MaybePromise<ServerChannel | Refusal> {
   const known = channels.get(id);
   if (known) return known;
+  if (heap.isSpent) return refusals.serverFull;
   // An extension may have rewritten the name since it was validated.
   if (!channels.isValidId(id) || id.endsWith('/')) return refusals.channelInvalid;
   return andThen(security.checkCreate(session, id, message), (denial) => {

@@ -1,6 +1,6 @@
 import { userTopic } from '../cluster/topics.js';
 import type { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
+import { HANDSHAKE_LATER, refusals } from '../errors/refusals.js';
 import type { Core } from '../server/core.js';
 import type { ServerSession } from '../session/server-session.js';
 import { andThen } from '../util/maybe-promise.js';
@@ -25,8 +25,9 @@ export function handshake(core: Core, request: Request, session: ServerSession):
   });
 }
 
-function refuseNewSessions({ lifecycle, sessions, settings }: Core): Refusal | undefined {
+function refuseNewSessions({ lifecycle, sessions, settings, heap }: Core): Refusal | undefined {
   if (lifecycle.isClosing) return refusals.handshakeWhileStopping;
+  if (heap.isSpent) return refusals.serverFull.withAdvice(HANDSHAKE_LATER);
   return sessions.isFull ? refusals.tooManySessions(settings.limits.maxSessions) : undefined;
 }
 

@@ -33,6 +33,7 @@ function subscribeTo(core: Core, request: Request, session: ServerSession, id: s
   const { subscriptions, security, settings } = core;
   const { message } = request;
   if (!subscriptions.hasRoom(session, id)) return refusals.tooManySubscriptions(settings.limits.maxSubscriptions);
+  if (core.heap.isSpent) return refusals.serverFull;
   return andThen(channelFor(core, session, id, message, refusals.createDenied), (channel) => {
     if (channel instanceof Refusal) return channel;
     return andThen(security.check('subscribe', session, channel, message), (denial) => {

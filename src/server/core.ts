@@ -21,6 +21,7 @@ import { Outbox } from '../session/outbox.js';
 import { Sessions } from '../session/sessions.js';
 import type { BayeuxServer } from './bayeux-server.js';
 import { ExtensionList } from './extension-list.js';
+import { HeapBudget } from './heap-budget.js';
 import { Hooks } from './hooks.js';
 import { Lifecycle } from './lifecycle.js';
 import type { ServerSettings } from './options.js';
@@ -33,6 +34,7 @@ export class Core {
   readonly engine: Engine;
   readonly hooks: Hooks;
   readonly counters: Counters = new Counters();
+  readonly heap: HeapBudget = new HeapBudget();
   readonly lifecycle: Lifecycle = new Lifecycle(this);
   extensions: ExtensionList = ExtensionList.EMPTY;
 

@@ -33,7 +33,7 @@ export class Outbox {
 
   constructor(core: Core) {
     this.#core = core;
-    this.totals = new QueueTotals(core.settings.limits.maxTotalQueueBytes);
+    this.totals = new QueueTotals(core.settings.limits.maxTotalQueueBytes, core.heap);
     this.#maxQueue = core.settings.maxQueue < 0 ? Infinity : core.settings.maxQueue;
   }
 

@@ -1,8 +1,5 @@
-import { getHeapStatistics } from 'node:v8';
 import type { EncodedMessage } from '../message/encoded-message.js';
-
-/** What a small message costs the heap beside its text, which may take two bytes a character. */
-const OVERHEAD = 96;
+import { HEAP_COST, type HeapBudget } from '../server/heap-budget.js';
 
 /** The size of all queues together. A message counts once, however many of them hold it. */
 export class QueueTotals {
@@ -10,15 +7,16 @@ export class QueueTotals {
   #heapBytes = 0;
   readonly #limit: number;
   /** Under a small heap, small messages would crash the process before they reached the limit. */
-  readonly #heapLimit = getHeapStatistics().heap_size_limit / 2;
+  readonly #heap: HeapBudget;
 
-  constructor(limit: number) {
+  constructor(limit: number, heap: HeapBudget) {
+    this.#heap = heap;
     this.#limit = limit;
   }
 
   /** 1 at the limit. */
   get fullness(): number {
-    return Math.max(this.bytes / this.#limit, this.#heapBytes / this.#heapLimit);
+    return Math.max(this.bytes / this.#limit, this.#heapBytes / this.#heap.forQueues);
   }
 
   hold(message: EncodedMessage): void {
@@ -31,6 +29,7 @@ export class QueueTotals {
 
   #count({ size, content }: EncodedMessage, sign: number): void {
     this.bytes += sign * size;
-    this.#heapBytes += sign * (typeof content === 'string' ? 2 * content.length + OVERHEAD : OVERHEAD);
+    // Text may take two bytes a character.
+    this.#heapBytes += sign * (HEAP_COST.message + (typeof content === 'string' ? 2 * content.length : 0));
   }
 }

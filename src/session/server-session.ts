@@ -44,7 +44,7 @@ export class ServerSession {
   readonly id: string;
   /** The request that made the handshake; empty for a local session. */
   readonly context: RequestContext;
-  /** The latest request or socket that brought a message. */
+  /** The latest open request or socket that has brought a message, or else `context`. */
   latestContext: RequestContext;
   /** The transport of the handshake or the latest connect; null for a local session. */
   serverTransport: ServerTransport | null;
@@ -84,6 +84,8 @@ export class ServerSession {
   farewell: Refusal | undefined;
   /** @internal Rises when its wildcard verdicts must be asked again. */
   rightsRevision = 0;
+  /** @internal */
+  heapCost = 0;
   readonly #core: Core;
   #user: string | null = null;
   #attributes: Map<string, unknown> | undefined;

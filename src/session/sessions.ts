@@ -5,6 +5,7 @@ import { refusals } from '../errors/refusals.js';
 import { EncodedMessage } from '../message/encoded-message.js';
 import { DISCONNECT } from '../message/message.js';
 import type { Core } from '../server/core.js';
+import { heapCostOfSession } from '../server/heap-budget.js';
 import { NONE } from '../util/lists.js';
 import { inSlices } from '../util/slices.js';
 import type { LocalSession } from './local-session.js';
@@ -79,6 +80,8 @@ export class Sessions {
     const { hooks, connects, browsers } = this.#core;
     this.#arriving.delete(session.id);
     this.#byId.set(session.id, session);
+    session.heapCost = heapCostOfSession(session.context);
+    this.#core.heap.reserve(session.heapCost);
     this.#rememberUser(session);
     browsers.sessionAdded(session);
     connects.restartExpiry(session);
@@ -132,6 +135,7 @@ export class Sessions {
 
     const end = { graceful: reason === 'logged-out' };
     if (wasAdded) {
+      this.#core.heap.reserve(-session.heapCost);
       this.#forgetUser(session, session.user);
       browsers.sessionRemoved(session);
       hooks.tell('A sessionRemoved listener', hooks.listeners, (listener) => listener.sessionRemoved?.(session, end));
