@@ -1,6 +1,6 @@
 import type { FastifyError, FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import { type BayeuxServer, encode, type Message, parseOptions, PerihelionError, Refusal } from '../../../src/index.js';
-import { readBody } from '../../body.js';
+import { mendContentType, readBody } from '../../body.js';
 import { requireKey } from '../key.js';
 import { apiOptions, type HttpApiOptions, QUIET } from '../options.js';
 import { sendJson, sendProblem } from '../problem.js';
@@ -23,6 +23,10 @@ export const httpApi: FastifyPluginAsync<HttpApiOptions> = async (fastify, optio
   fastify.addHook('onClose', async () => keys.stopSweeping());
 
   fastify.addHook('onRequest', requireKey(server, key));
+  fastify.addHook('onRequest', (request, _, done) => {
+    if (request.method === 'POST') mendContentType(request);
+    done();
+  });
   fastify.removeAllContentTypeParsers();
   fastify.addContentTypeParser('*', (request, stream, done) =>
     readBody(request, stream, { server, transferTimeout }, (text) =>
