@@ -4,7 +4,7 @@ import t from 'tap';
 import { needsBrowser, startBrowser } from '../support/browser.js';
 import { openConsole, startWithConsole } from './support.js';
 
-const browser = needsBrowser.skip ? undefined : await startBrowser(t);
+const browser = needsBrowser?.skip ? undefined : await startBrowser(t);
 
 for (const transport of ['websocket', 'long-polling']) {
   t.test(`over ${transport} it outlives a restart, and replays what it missed`, needsBrowser, async (t) => {

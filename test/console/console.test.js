@@ -4,7 +4,7 @@ import { needsBrowser, startBrowser } from '../support/browser.js';
 import { newSession } from '../support/client.js';
 import { openConsole, startWithConsole } from './support.js';
 
-const browser = needsBrowser.skip ? undefined : await startBrowser(t);
+const browser = needsBrowser?.skip ? undefined : await startBrowser(t);
 
 t.test('two clicks deliver a message, and the page asks no other host for anything', needsBrowser, async (t) => {
   const { origin } = await startWithConsole(t, { plugin: { path: '/push/bayeux' } });

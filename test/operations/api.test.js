@@ -2,9 +2,10 @@ import { once } from 'node:events';
 import { request } from 'node:http';
 import Fastify from 'fastify';
 import { BayeuxServer, memoryEngine } from 'perihelion';
-import { replay } from 'perihelion/extensions';
+import { payloadSchemas, presence, replay } from 'perihelion/extensions';
 import { httpApi } from 'perihelion/fastify';
 import t from 'tap';
+import { z } from 'zod';
 import { newSession } from '../support/client.js';
 import { authorization, dataOf, KEY, namesUsers, startOperated } from './support.js';
 
@@ -72,6 +73,31 @@ t.test('one bad entry stops the whole list, and is named', async (t) => {
   t.strictSame(await client.drain(), []);
 });
 
+t.test('a payload that does not fit its schema stops the whole list', async (t) => {
+  const schemas = payloadSchemas({
+    '/orders/*': { type: 'object', properties: { price: { type: 'number' } } },
+    '/stuck': z.any().refine(() => new Promise(() => {})),
+  });
+  const { url, post } = await startOperated(t, { extensions: [schemas], scheduler: { taskTimeout: 1000 } });
+  const client = await newSession(t, url, { subscribe: ['/**'] });
+  const order = (price) => ({ channel: '/orders/eu/', data: { price } });
+  const refused = { status: 400, body: { error: 'payload_invalid', message: /^data.price must be number$/ } };
+  t.match(await post('publish', [order(1), order('1')]), { ...refused, body: { ...refused.body, index: 1 } });
+  t.match(await post('send', { user: 'ann', ...order('1') }), refused);
+  t.match(await post('publish', [good, { channel: '/stuck', data: 1 }]), { status: 503, text: /TASK_TIMEOUT/ });
+  t.strictSame(await client.drain(), []);
+  await post('publish', order(2));
+  t.strictSame(dataOf(await client.drain()), [{ price: 2 }]);
+});
+
+t.test('a listener sees the messages after the commit, so its veto drops only its own', async (t) => {
+  const { url, server, post } = await startOperated(t);
+  server.createChannelIfAbsent('/news').addListener({ onMessage: (_, __, { data }) => data !== 'vetoed' });
+  const client = await newSession(t, url, { subscribe: ['/news'] });
+  t.equal((await post('publish', [{ ...good, data: 'vetoed' }, good])).status, 200);
+  t.strictSame(dataOf(await client.drain()), [1]);
+});
+
 t.test('a body is read as users send it, or refused with the cause', async (t) => {
   const limits = { maxMessageBytes: 2000, maxBatchMessages: 3, maxJsonDepth: 5, maxSessionQueueBytes: 1000 };
   const { url, origin, post, get } = await startOperated(t, { limits, api: { transferTimeout: 1000 } });
@@ -80,20 +106,21 @@ t.test('a body is read as users send it, or refused with the cause', async (t) =
     ['{"channel":', 400, 'invalid_json', /JSON/],
     ['', 400, 'invalid_json', /JSON/],
     [Buffer.from([0x7b, 0xff, 0x7d]), 400, 'encoding_invalid', /charset/],
-    [{ ...good, data: [[[[[1]]]]] }, 400, 'nested_too_deep', /limits.maxJsonDepth=5/],
-    [[good, good, good, good], 413, 'batch_too_large', /limits.maxBatchMessages=3/],
-    [{ ...good, data: 'x'.repeat(2000) }, 413, 'message_too_large', /limits.maxMessageBytes=2000/],
+    [{ ...good, data: [[[[[1]]]]] }, 400, 'nested_too_deep', /limits.maxJsonDepth is 5/],
+    [[good, good, good, good], 413, 'batch_too_large', /limits.maxBatchMessages is 3/],
+    [{ ...good, data: 'x'.repeat(2000) }, 413, 'message_too_large', /limits.maxMessageBytes is 2000/],
     [[good, { ...good, data: 'x'.repeat(1000) }], 413, 'message_too_large', /limits.maxSessionQueueBytes/],
   ];
   for (const [body, status, error, message] of cases)
     t.match(await post('publish', body), { status, body: { error, message } }, error);
-  t.match(await get('/api/publish', { method: 'POST' }), { status: 400, body: { error: 'request_invalid' } });
+  t.match(await get('/api/publish', { method: 'POST' }), { status: 400, body: { error: 'invalid_json' } });
   t.equal((await postHalf(origin, { authorization })).status, 408);
   t.strictSame(await client.drain(), []);
 
   await post('publish', `\ufeff [{"channel": "/news",\r\n "data": [[[[1]]]]}]\r\n`);
   await post('publish', { ...good, data: 'curl -d' }, { 'content-type': 'application/x-www-form-urlencoded' });
-  t.strictSame(dataOf(await client.drain()), [[[[[1]]]], 'curl -d']);
+  await post('publish', good, { 'content-type': 'json' });
+  t.strictSame(dataOf(await client.drain()), [[[[[1]]]], 'curl -d', 1]);
 });
 
 t.test('numbers keep their digits when published, sent and read back', async (t) => {
@@ -127,6 +154,19 @@ t.test('a user is sent to and disconnected, in each session', async (t) => {
     server.sessions.map(({ user }) => user),
     ['bob'],
   );
+});
+
+t.test("a channel's presence lists each user once", async (t) => {
+  const { url, get } = await startOperated(t, {
+    extensions: [presence({ channels: ['/room/*'] })],
+    securityPolicy: namesUsers,
+  });
+  for (const user of ['bob', 'ann', 'bob']) await newSession(t, url, { ext: { user }, subscribe: ['/room/#1'] });
+  const ask = (channel) => get(`/api/presence?${new URLSearchParams({ channel })}`);
+  t.strictSame((await ask('/room/#1')).body, { channel: '/room/#1', users: ['ann', 'bob'] });
+  t.strictSame((await ask('/room/2')).body, { channel: '/room/2', users: [] });
+  t.match(await ask('/other'), { status: 404, body: { error: 'not_tracked' } });
+  t.match(await ask('/room/*'), { status: 400, body: { error: 'channel_invalid' } });
 });
 
 t.test('history is read in pages', async (t) => {
