@@ -4,8 +4,9 @@ import t from 'tap';
 import { addressKey } from '../../dist/extensions/rate-limit/address-key.js';
 import { Bucket } from '../../dist/extensions/rate-limit/bucket.js';
 import { newClient, newSession, TRANSPORTS } from '../support/client.js';
+import { newCometD } from '../support/cometd.js';
 import { startServer } from '../support/server.js';
-import { newCometD, newFaye } from './support.js';
+import { newFaye } from './support.js';
 
 /** Refills too slowly for a test to notice. */
 const only = (burst) => ({ perSecond: 0.001, burst });
@@ -116,7 +117,7 @@ t.test('real clients', async (t) => {
       async (t) => {
         const { server, url } = await start(t, limits);
         await newClient(t, url).handshake();
-        const client = newCometD(t, url, transport);
+        const client = newCometD(t, url, { transport });
         await new Promise((resolve) => client.handshake((reply) => reply.successful && resolve()));
         t.equal(server.statistics.refusals.get('rate_limited'), 1);
         const last = new Promise((resolve) => client.subscribe('/last', resolve));

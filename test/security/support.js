@@ -1,6 +1,4 @@
 import { createRequire } from 'node:module';
-import { CometD } from 'cometd';
-import { adapt } from 'cometd-nodejs-client';
 import { SignJWT } from 'jose';
 import { jwt } from 'perihelion/extensions';
 import { startServer } from '../support/server.js';
@@ -16,15 +14,6 @@ export function tokenOf(claims, { key = Buffer.from(SECRET), alg = 'HS256', ...h
 export async function startWithTokens(t, { tokens = { secret: SECRET }, extensions = [], ...options } = {}) {
   const extension = jwt(tokens);
   return { extension, ...(await startServer(t, { extensions: [extension, ...extensions], ...options })) };
-}
-
-export function newCometD(t, url, transport) {
-  adapt();
-  const client = new CometD();
-  if (transport !== 'websocket') client.unregisterTransport('websocket');
-  client.configure({ url, logLevel: 'error', backoffIncrement: 50 });
-  t.teardown(() => client.isDisconnected() || client.disconnect());
-  return client;
 }
 
 /** Close it before its server, or it retries for good. */

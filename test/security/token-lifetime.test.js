@@ -1,6 +1,7 @@
 import t from 'tap';
 import { newSession, TRANSPORTS } from '../support/client.js';
-import { newCometD, newFaye, now, SECRET, startWithTokens, tokenOf } from './support.js';
+import { newCometD } from '../support/cometd.js';
+import { newFaye, now, SECRET, startWithTokens, tokenOf } from './support.js';
 
 const ALL = { sub: 'alice', subscribe: ['/**'], publish: ['/**'] };
 const DAY = 24 * 60 * 60;
@@ -122,7 +123,7 @@ t.test('real clients', async (t) => {
   for (const transport of TRANSPORTS) {
     t.test(`CometD handshakes again at expiry, and stops if its token is the same (${transport})`, async (t) => {
       const { url } = await startWithTokens(t);
-      const client = newCometD(t, url, transport);
+      const client = newCometD(t, url, { transport });
       const outcomes = [];
       const refused = new Promise((resolve) =>
         client.addListener('/meta/handshake', (reply) => outcomes.push(reply.error) && !reply.successful && resolve()),
