@@ -48,11 +48,10 @@ withCometD('its connect loop runs through timeouts without a failure', { timeout
 withCometD('a batch takes effect in order, and each message gets its own reply', {}, async (t, { server, start }) => {
   server.securityPolicy = { canPublish: (_server, _session, _channel, { data }) => nextTurn(data !== 3) };
   const cometd = await start({ extensions: { ack: new AckExtension() } });
-  let subscribed, replies;
-  cometd.batch(() => {
-    subscribed = subscribe(cometd, '/a');
-    replies = range(6).map((n) => call(cometd, 'publish', '/a', n));
-  });
+  cometd.startBatch();
+  const subscribed = subscribe(cometd, '/a');
+  const replies = range(6).map((n) => call(cometd, 'publish', '/a', n));
+  cometd.endBatch();
   t.strictSame(
     (await Promise.all(replies)).map(({ successful }) => successful),
     [true, true, true, false, true, true],

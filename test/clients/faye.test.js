@@ -43,7 +43,8 @@ withFaye('it subscribes, publishes, unsubscribes and disconnects', {}, async (t,
   t.strictSame(heard, [{ text: 'é😀' }]);
   t.equal(session.serverTransport.name, transport);
 
-  await Promise.all([told(server, 'unsubscribed'), Promise.resolve(cancel())]);
+  cancel();
+  await until(() => session.subscriptions.size === 0);
   const removed = told(server, 'sessionRemoved');
   await ada.disconnect();
   t.strictSame((await removed)[1], { graceful: true });
@@ -97,12 +98,8 @@ withFaye('its extensions and headers reach the policy', {}, async (t, { server, 
 withFaye('it subscribes again by itself after a restart of the server', {}, async (t, { app, port, start }) => {
   const { heard } = await listen(start(), '/a');
   await app.close();
-  let subscribed;
-  const { server } = await startServer(t, {
-    port,
-    prepare: (server) => void (subscribed = told(server, 'subscribed')),
-  });
-  await subscribed;
+  const { server } = await startServer(t, { port });
+  await until(() => server.getChannel('/a')?.subscribers.size === 1);
   await server.publish('/a', 'welcome back');
   await until(() => heard.length > 0);
   t.strictSame([heard, server.sessions.length], [['welcome back'], 1]);

@@ -85,7 +85,7 @@ scenario(
   },
 );
 
-const VETOES = { false: () => false, 'a promise of false': () => nextTurn(false) };
+const VETOES = { false: () => false, 'a promise of false': async () => false };
 const FAILURES = { 'a throw': crash, 'a rejection': async () => crash(), 'a promise that never settles': never };
 
 for (const [answer, veto] of Object.entries({ ...VETOES, ...FAILURES })) {

@@ -159,7 +159,7 @@ scenario('an authorizer denies, ignores or fails', { hookTimeout: 40 }, async (t
     return error;
   };
   const grant = () => 'grant';
-  t.equal(await errorWith(grant, later({ deny: 'closed' })), '403:closed:publish_denied');
+  t.equal(await errorWith(grant, async () => ({ deny: 'closed' })), '403:closed:publish_denied');
   t.equal(await errorWith(() => ({ deny: 'closed' }), t.fail), '403:closed:publish_denied');
   t.equal(await errorWith(() => 'ignore'), '403:denied_by_not_granting:publish_denied');
   for (const broken of [crash, async () => crash(), never, () => false, () => ({ deny: undefined })]) {

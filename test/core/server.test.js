@@ -1,6 +1,6 @@
 import { BayeuxServer, PerihelionError, Refusal } from 'perihelion';
 import t from 'tap';
-import { dataOf, newGate, scenario } from '../support/scenario.js';
+import { dataOf, hold, newGate, scenario } from '../support/scenario.js';
 
 t.test("the defaults are CometD's, and the limits those of the manual", async (t) => {
   const MiB = 1024 * 1024;
@@ -171,11 +171,13 @@ scenario('a stop finishes the publish in hand and delivers it first', {}, async 
   const [publisher, subscriber] = [await join(), await join({ subscribe: ['/a'] })];
   const gate = newGate();
   server.securityPolicy = { canPublish: () => gate.wait(true) };
-  const [reply, delivery] = [publisher.publish('/a', 'last words'), subscriber.receive()];
+  const held = await hold(subscriber);
+  const reply = publisher.publish('/a', 'last words');
   await gate.reached;
   const stopped = server.stop();
   gate.open();
   t.has(await reply, { successful: true });
-  t.strictSame(dataOf(await delivery), ['last words']);
+  await held.reply;
+  t.strictSame(dataOf(subscriber.inbox), ['last words']);
   await stopped;
 });

@@ -268,3 +268,12 @@ test('over HTTP/2 the tabs of one browser all have their connects held', async (
   await server.publish('/a', 1);
   for (const poll of polls) t.has(await poll, [{ data: 1 }, { successful: true }]);
 });
+
+test('it serves each address of localhost, where Fastify listens by default', async (t) => {
+  const { app, server } = newApp(t);
+  await app.register(bayeux, { server });
+  await app.listen({ port: 0 });
+  for (const { address, family, port } of app.addresses()) {
+    await expectService(t, `http://${family === 'IPv6' ? `[${address}]` : address}:${port}/cometd`, server);
+  }
+});

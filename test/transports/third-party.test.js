@@ -1,10 +1,21 @@
+import { spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import net from 'node:net';
 import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
 import { BayeuxServer } from 'perihelion';
 import t from 'tap';
 import { dataOf, range, scenario, SOCKET, told } from '../support/scenario.js';
 import { tcpTransport } from './tcp-transport.js';
+
+t.test('the transport compiles against the published types', async (t) => {
+  const [compiler, file] = ['../../node_modules/typescript/bin/tsc', 'tcp-transport.js'].map((path) =>
+    fileURLToPath(new URL(path, import.meta.url)),
+  );
+  const flags = '--ignoreConfig --noEmit --strict --allowJs --checkJs --skipLibCheck --module nodenext --types node';
+  const { status, stdout } = spawnSync(process.execPath, [compiler, ...flags.split(' '), file], { encoding: 'utf8' });
+  t.strictSame({ status, stdout }, { status: 0, stdout: '' });
+});
 
 async function connectOverTcp(t, server) {
   const listener = tcpTransport(server).listen(0, '127.0.0.1');

@@ -1,6 +1,7 @@
 // Counts the work that a message causes. How long it takes is for the benchmarks.
 import fs from 'node:fs';
 import { syncBuiltinESMExports } from 'node:module';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promiseHooks } from 'node:v8';
 import { dataOf, range, scenario, SOCKET } from '../support/scenario.js';
 
@@ -97,5 +98,26 @@ scenario(
     await arrived;
     stopCounting();
     t.ok(promises < 100, `${promises} promises for 1,000 messages, those of the test and of sweeps included`);
+  },
+);
+
+scenario(
+  'small frames that full sockets take only in part arrive whole and in order',
+  { on: SOCKET },
+  async (t, { app, join }) => {
+    const sockets = [];
+    app.server.on('connection', (socket) => sockets.push(socket));
+    const clients = [await join(), await join()];
+    for (const { socket } of clients) socket.pause();
+    const textFor = (index, n) => `${index}-${n};`.padEnd(20_001, 'ab'[index]);
+    let sent = 0;
+    for (; !sockets.every(({ writableNeedDrain }) => writableNeedDrain); sent++) {
+      for (const [index, { session }] of clients.entries()) session.deliver(null, '/a', textFor(index, sent));
+      await nextTurn();
+    }
+    for (const [index, client] of clients.entries()) {
+      client.socket.resume();
+      t.equal(dataOf(await client.receive(sent)).filter((text, n) => text !== textFor(index, n)).length, 0);
+    }
   },
 );
