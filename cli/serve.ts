@@ -1,7 +1,8 @@
 import type { FastifyInstance } from 'fastify';
-import type { BayeuxServer } from '../src/index.js';
+import { type BayeuxServer, PerihelionError } from '../src/index.js';
 import { bayeux, health, httpApi, metrics, transportSettings } from '../transports/index.js';
 import { consolePage } from './console/plugin.js';
+import { explain } from './files/modules.js';
 import { createApp, isLoopbackOnly, listen } from './http.js';
 import { createServer, describeStore, installPlugins } from './server.js';
 import { misspeltVariables } from './settings/environment.js';
@@ -23,7 +24,9 @@ export async function serve(loaded: Loaded): Promise<void> {
     await installPlugins(server, loaded);
     await addRoutes(app, server, settings);
     // Fastify would start it too, but gives a hook ten seconds, and an app may have more to recover.
-    await server.start();
+    await server.start().catch((error: unknown) => {
+      throw error instanceof PerihelionError ? error : explain(error, 'Starting the app or a plugin');
+    });
     announce(app, server, settings, await listen(app, settings));
   } catch (error) {
     // The store's lock and the cluster's lease are given back at once.
@@ -50,5 +53,7 @@ function announce(app: FastifyInstance, server: BayeuxServer, settings: Settings
   // People and scripts wait for the URL, whatever the log level.
   const log = app.log.child({}, { level: 'info' });
   log.info(`Perihelion is listening at ${origin}${settings.path} and stores in ${describeStore(settings)}`);
-  if (hasConsole(settings)) log.info(`Open ${origin}/ for the console`);
+  // Browsers refuse the addresses that stand for every interface.
+  const browsable = origin.replace(/\/\/(0\.0\.0\.0|\[::\]):/, '//localhost:');
+  if (hasConsole(settings)) log.info(`Open ${browsable}/ for the console`);
 }

@@ -1,6 +1,5 @@
 import { resolve } from 'node:path';
-import { ack, binary, jwt, payloadSchemas, rateLimit, replay, timesync } from '../extensions/index.js';
-import { presence } from '../extensions/presence/index.js';
+import { ack, binary, jwt, payloadSchemas, presence, rateLimit, replay, timesync } from '../extensions/index.js';
 import {
   BayeuxServer,
   type Engine,

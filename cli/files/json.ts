@@ -4,7 +4,7 @@ import { positionIn, readText } from './text.js';
 
 /** None quotes the file, whose line may hold a secret. */
 const PROBLEMS: Record<string, string> = {
-  InvalidSymbol: 'write names and text in straight double quotes, and only plain spaces between them',
+  InvalidSymbol: 'expected text in straight double quotes, a number, true or false, with only plain spaces around it',
   InvalidNumberFormat: 'write a number as in 30000 or 0.5',
   UnexpectedEndOfNumber: 'write a number as in 30000 or 0.5',
   PropertyNameExpected: 'expected a name in double quotes',

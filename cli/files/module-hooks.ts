@@ -1,6 +1,7 @@
 // Hooks into Node's module loader. They may run on a thread of their own, so this file imports little.
 import type { LoadHook, ResolveHook } from 'node:module';
 import { fileURLToPath } from 'node:url';
+import { compileFunction } from 'node:vm';
 import { encodingOf, readBytes, readText } from './text.js';
 
 const FROM = 'perihelion-from:';
@@ -20,12 +21,25 @@ export const resolve: ResolveHook = (specifier, context, next) => {
   return next(specifier, isOurs ? { ...context, parentURL: import.meta.url } : context);
 };
 
-/** Node reads every module as UTF-8, and silently garbles what is not. */
+/**
+ * Loads the user's own files as they were saved. Node would garble what is not UTF-8, and would refuse
+ * `export default` beside the package.json that `npm init` writes.
+ */
 export const load: LoadHook = (url, context, next) => {
-  if (!/^file:.*\.[cm]?js$/.test(url) || url.includes('/node_modules/')) return next(url, context);
+  if (!/^file:.*\.[cm]?js$/i.test(url) || url.includes('/node_modules/')) return next(url, context);
   const file = fileURLToPath(url);
   const source = readText(file);
-  if (encodingOf(readBytes(file)) === 'utf-8') return next(url, context);
-  const format = context.format ?? (/^\s*module\.exports\b/m.test(source) ? 'commonjs' : 'module');
-  return { format, source, shortCircuit: true };
+  const isModule = context.format === 'module' || !compilesAsCommonJs(source);
+  // CommonJS whose source comes from a hook gets only part of `require`.
+  if (!isModule && encodingOf(readBytes(file)) === 'utf-8' && url.endsWith('js')) return next(url, context);
+  return { format: isModule ? 'module' : 'commonjs', source, shortCircuit: true };
 };
+
+function compilesAsCommonJs(source: string): boolean {
+  try {
+    compileFunction(source);
+    return true;
+  } catch {
+    return false;
+  }
+}

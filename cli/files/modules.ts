@@ -8,7 +8,7 @@ import * as hooks from './module-hooks.js';
 import { codeOf, isFile, readBytes } from './text.js';
 
 const OUR_FOLDER = new URL('../..', import.meta.url).href;
-const SELF_EXPLANATORY = ['MODULE_EXPORT', 'MODULE_NOT_FOUND', 'FILE_UNREADABLE', 'FILE_ENCODING'];
+const SELF_EXPLANATORY = ['MODULE_EXPORT', 'PLUGIN_NOT_FOUND', 'FILE_UNREADABLE', 'FILE_ENCODING'];
 let hasHooks = false;
 
 /**
@@ -46,7 +46,7 @@ function locate(module: string, folders: readonly string[]): string {
       if (codeOf(error) !== 'ERR_MODULE_NOT_FOUND') throw error;
     }
   }
-  throw errorOf('MODULE_NOT_FOUND', module, [...new Set(folders)].join(' or '));
+  throw errorOf('PLUGIN_NOT_FOUND', module, [...new Set(folders)].join(' or '));
 }
 
 function installHooks(): void {
@@ -63,14 +63,11 @@ function defaultExport({ default: exported }: { default?: unknown }): unknown {
   return isObject(exported) && exported.__esModule ? exported.default : exported;
 }
 
-function explain(error: unknown, module: string): unknown {
+/** Words a failure of the user's code in one line. */
+export function explain(error: unknown, module: string): unknown {
   if (SELF_EXPLANATORY.includes(codeOf(error))) return error;
   const problem = messageOf(error).split('\nRequire stack:')[0]?.replace(/\.$/, '');
-  const isTakenForCommonJs = /^(Unexpected token 'export'|Cannot use import statement)/.test(messageOf(error));
-  const advice = isTakenForCommonJs
-    ? '; an ES module needs the extension .mjs, or "type": "module" in package.json'
-    : '';
-  return errorOf('MODULE_FAILED', module, `${problem}${placeOf(error)}${advice}`).causedBy(error);
+  return errorOf('MODULE_FAILED', module, `${problem}${placeOf(error)}`).causedBy(error);
 }
 
 /** The first place in the stack that is in the user's own code. */

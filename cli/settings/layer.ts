@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { readJson } from '../files/json.js';
 import { isKeyText } from '../files/keys.js';
 import { isFile } from '../files/text.js';
+import { textSettings } from './text-settings.js';
 import { isTree, type Tree, valueAt, withValue } from './tree.js';
 
 /** The settings from one source: the flags, the environment or the config file. */
@@ -38,7 +39,12 @@ const plugin: Rewrite = (value, folder) => {
   return isTree(entry) ? { ...entry, module: module(entry.module, folder) } : entry;
 };
 
+/** As in `port: process.env.PORT`, or a config that a template has filled in. */
+const number = onText((text) => (/^\s*-?\d+\s*$/.test(text) ? Number(text) : text));
+const NUMBERS = [...textSettings].filter(([, { types }]) => types.includes('integer')).map(([path]) => path);
+
 const REWRITES: Record<string, Rewrite> = {
+  ...Object.fromEntries(NUMBERS.map((path) => [path, number])),
   data: onText(absolute),
   redis: onText((url) => ({ url })),
   app: module,

@@ -38,7 +38,7 @@ export async function loadSettings(given: Given, environment: NodeJS.ProcessEnv)
 }
 
 async function readConfig(file: string): Promise<Tree> {
-  if (/\.[cm]?[jt]s$/.test(file)) {
+  if (/\.[cm]?[jt]s$/i.test(file)) {
     const timeout = commandSettings.shape.pluginTimeout.parse(undefined);
     const exported = await useModule(file, [], timeout, (value) => value);
     if (!isTree(exported)) throw errorOf('MODULE_EXPORT', file, '{ port: 8080 }');

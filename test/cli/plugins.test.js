@@ -10,7 +10,7 @@ t.test('plugins are installed in order, from files and packages, with their opti
   const config = {
     memory: true,
     plugins: [{ module: 'my plugins #1 50%/wide.mjs', options: { a: 1 } }, 'esm-only', '@scope/compiled/plugin'],
-    app: './app.mjs',
+    app: './app.js',
     props: { b: 2 },
   };
   const cwd = folderWith(t, {
@@ -24,8 +24,9 @@ t.test('plugins are installed in order, from files and packages, with their opti
     'node_modules/@scope/compiled/package.json': '{ "exports": { "./plugin": "./main.js" } }',
     'node_modules/@scope/compiled/main.js': `exports.__esModule = true; exports.default = ${reporting('compiled')}`,
     'flag.cjs': `\uFEFFmodule.exports = ${reporting('flag')}`,
-    // Perihelion is not installed in this folder.
-    'etc/app.mjs': `import { defineApp } from 'perihelion/app';
+    // Perihelion is not installed in this folder, which is as `npm init` leaves it.
+    'etc/package.json': '{ "type": "commonjs" }',
+    'etc/app.js': `import { defineApp } from 'perihelion/app';
       export default defineApp({
         initialize: (props) => console.log(JSON.stringify({ level: 40, msg: 'app', options: props })),
         loggedIn: () => null,
@@ -81,5 +82,5 @@ t.test('a plugin or an app that fails is named in one line, with the place', asy
   await fails(['--plugin', 'needs.mjs'], /needs\.mjs failed: .*'not-installed'/);
   await fails(['--plugin', 'named.mjs'], /export default \(server, options\)/);
   await fails(['--plugin', 'stuck.mjs'], /did not finish within 500 ms/, { PERIHELION_PLUGIN_TIMEOUT: '500' });
-  await fails(['--app', 'app.mjs'], /no world/);
+  await fails(['--app', 'app.mjs'], /app or a plugin failed: no world at line 2 of .*app\.mjs/);
 });

@@ -144,6 +144,7 @@ t.test('a config gives the same settings however it was saved', async (t) => {
     'config.jsonc': commented,
     'my config #1 100%20.mjs': `export default ${CLEAN}`,
     'config.js': `export default ${CLEAN}`,
+    'CONFIG.MJS': `export default ${CLEAN.replace('81', '"81"')}`,
     'config.cjs': `module.exports = ${CLEAN}`,
   };
   for (const [name, text] of Object.entries(sources)) {

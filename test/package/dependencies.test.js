@@ -48,7 +48,7 @@ t.test('the dependencies are just the packages that the built code and its types
   const files = readdirSync(join(ROOT, 'dist'), { recursive: true }).filter((file) => /\.[jt]s$/.test(file));
   const specifiers = /(?:^import |^(?:import|export) .* from |\bimport\()['"]((?:@[\w-]+\/)?[a-z][\w-]*)[/'"]/gm;
   const imported = new Set(
-    files.flatMap((file) => [...read(`dist/${file}`).matchAll(specifiers)].map(([, name]) => name)),
+    files.flatMap((file) => [...read(join('dist', file)).matchAll(specifiers)].map(([, name]) => name)),
   );
   t.strictSame(imported, new Set(declared.map((name) => name.replace('@types/', ''))));
 });

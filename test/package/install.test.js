@@ -97,4 +97,4 @@ t.test('the tarball', async (t) => {
   t.equal(stdout, '', 'a strict consumer compiles, with the libraries checked');
 });
 
-t.test('a git URL', (t) => installAndRun(t, `git+${pathToFileURL(clone)}`));
+t.test('a git URL', (t) => installAndRun(t, `git+${pathToFileURL(clone).href}`));

@@ -6,7 +6,7 @@ export const commandErrors = {
     `${file} is neither UTF-8 nor UTF-16 text at line ${line}. Save it as UTF-8.`,
   CONFIG_SYNTAX: (file: string, line: number, column: number, problem: string) =>
     `${file} is not valid JSON at line ${line}, column ${column}: ${problem}.`,
-  MODULE_NOT_FOUND: (module: string, folder: string) =>
+  PLUGIN_NOT_FOUND: (module: string, folder: string) =>
     `There is no file or installed package "${module}" in ${folder}. Give the file's path with its extension, or install the package there.`,
   MODULE_FAILED: (module: string, problem: string) => `${module} failed: ${problem}. Correct it and start again.`,
   MODULE_EXPORT: (module: string, example: string) =>
