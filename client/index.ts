@@ -356,8 +356,8 @@ class Feed {
     const id = (message.data as { event?: { replayId?: unknown } } | null)?.event?.replayId;
     const isLogged = typeof id === 'number' && this.#stream !== 'plain';
     if (isLogged && (this.#stream === 'awaiting-mark' || id <= (this.position ?? 0))) return;
-    // A hook may keep any message from a session. But a session that ends during a break does not repeat
-    // its lost batch, and still sends what came after.
+    // A hook may keep any message from a session. But a session that has ended sends each of its last
+    // batches only once, so after a break a jump may be a loss.
     if (isLogged && this.#isAfterBreak && id > (this.position ?? 0) + 1) return this.#ask();
     // A listener may subscribe or read `positions`, so the position moves first.
     if (isLogged) this.position = id;

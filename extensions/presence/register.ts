@@ -25,8 +25,9 @@ export class Register {
   readonly #stale = new Map<string, Seat>();
   readonly #writing: Chore;
   readonly #clearing: Chore;
-  /** The node id under which all seats were last compared with the store. */
+  /** The standing in which all seats were last compared with the store. A new id or a doubt changes it. */
   #auditedAs: string | undefined;
+  #doubts = 0;
 
   constructor(server: BayeuxServer, announce: (tx: Transaction, channel: string, change: Change) => Promise<void>) {
     this.#server = server;
@@ -52,13 +53,13 @@ export class Register {
   }
 
   nodesChanged(): void {
-    if (this.#auditedAs !== this.#server.node.id) this.#writing.ask();
+    if (this.#auditedAs !== this.#standing) this.#writing.ask();
     this.#clearing.ask();
   }
 
   /** For when the store may have lost writes. */
   audit(): void {
-    this.#auditedAs = undefined;
+    this.#doubts++;
     this.nodesChanged();
   }
 
@@ -76,6 +77,10 @@ export class Register {
     }
   }
 
+  get #standing(): string {
+    return `${this.#server.node.id} ${this.#doubts}`;
+  }
+
   #seatsOrForget(node: string): Promise<Seat[]> {
     return this.#server.scheduler.runTask(async (tx) => {
       const seats = new Seats(tx);
@@ -88,11 +93,12 @@ export class Register {
   async #write(): Promise<void> {
     const { scheduler, node } = this.#server;
     const { id } = node;
-    if (this.#auditedAs !== id) {
+    const standing = this.#standing;
+    if (this.#auditedAs !== standing) {
       const stored = await scheduler.runTask((tx) => new Seats(tx).on(id));
       for (const seat of stored) this.#stale.set(keyOf(seat), seat);
       for (const [key, { seat }] of this.#taken) this.#stale.set(key, seat);
-      this.#auditedAs = id;
+      this.#auditedAs = standing;
     }
     const seats = [...this.#stale.values()];
     this.#stale.clear();

@@ -56,16 +56,14 @@ export class Cursor {
   }
 
   /** Resolves once the subscription is in force, with a short backlog queued. */
-  async catchUp(): Promise<void> {
-    const firstPage = this.#firstPage;
-    this.#firstPage = undefined;
-    try {
-      await this.#core.node.following(this.#log.channel);
-      if (firstPage && this.hasRoom) await this.#hand(firstPage);
-      if (this.hasRoom) await this.readPage();
-    } finally {
+  catchUp(): Promise<void> {
+    const opening = this.#open();
+    // Also after a failure, which nobody hears of if a task has held the subscribe.
+    const readOn = (): void => {
       if (this.#state === 'opening') this.#fallBehind();
-    }
+    };
+    opening.then(readOn, readOn);
+    return opening;
   }
 
   /** Fills a gap that the live messages may have. */
@@ -84,6 +82,14 @@ export class Cursor {
     if (page.first > this.#position + 1 || page.last < this.#position) return this.#giveUp();
     await this.#hand(page);
     if (this.#position >= Math.max(this.#heard, page.last) && misses === this.#misses) this.#state = 'live';
+  }
+
+  async #open(): Promise<void> {
+    const firstPage = this.#firstPage;
+    this.#firstPage = undefined;
+    await this.#core.node.following(this.#log.channel);
+    if (firstPage && this.hasRoom) await this.#hand(firstPage);
+    if (this.hasRoom) await this.readPage();
   }
 
   get #isWanted(): boolean {

@@ -117,3 +117,20 @@ t.test('a backlog goes on after reads have failed, even one within a second subs
   t.strictSame(idsOf(await client.receive(100)), numbers(1, 100));
   t.equal(logs.filter(({ level }) => level === 'error').length, 1);
 });
+
+t.test('a local session that subscribes in a task gets a long backlog, even if the next read fails', async (t) => {
+  const engine = memoryEngine();
+  const { server } = await startRetaining(t, { engine, limits });
+  await publishAll(server, A, 1, 200, PADDING);
+  const readLog = engine.readLog.bind(engine);
+  let reads = 0;
+  engine.readLog = (...request) => (++reads === 2 ? Promise.reject(new Error('bad sector')) : readLog(...request));
+  const local = server.newLocalSession();
+  await local.handshake();
+  const messages = [];
+  await new Promise((resolve, reject) => {
+    const listener = (message) => messages.push(message) === 200 && resolve();
+    server.scheduler.runTask(() => local.subscribe(A, listener, from(A, -2))).catch(reject);
+  });
+  t.strictSame(idsOf(messages), numbers(1, 200));
+});
