@@ -20,7 +20,13 @@ export class Login {
     this.#session = session;
     this.grant = grant;
     this.field = field;
-    this.header = session.context.headers.authorization;
+  }
+
+  /** The header of the session's latest request, unless it has been dealt with, as that of the handshake has. */
+  get newHeader(): unknown {
+    const { context, latestContext } = this.#session;
+    const header = latestContext.headers.authorization;
+    return header === this.header || header === context.headers.authorization ? undefined : header;
   }
 
   /** Ends the session when its token expires. */

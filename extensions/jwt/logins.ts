@@ -7,7 +7,7 @@ import type { Verify } from './verify.js';
 /** While the keys are out of reach the token in force holds, and messages should not each wait for them. */
 const RENEWAL_PAUSE = 10_000;
 
-/** Reads the tokens that clients send. A message that brings no new one costs a look-up and two comparisons. */
+/** Reads the tokens that clients send. A message that brings no new one costs a look-up and a few comparisons. */
 export class Logins {
   readonly #bySession = new WeakMap<ServerSession, Login>();
   readonly #verify: Verify;
@@ -27,10 +27,9 @@ export class Logins {
     const login = this.of(session);
     if (!login || message.channel === '/meta/disconnect') return undefined;
 
-    const header = session.latestContext.headers.authorization;
-    const isNew = field === undefined ? header !== undefined && header !== login.header : field !== login.field;
-    if (!isNew || Date.now() < login.renewFrom) return undefined;
-    const renewal = this.#renew(login, field === undefined ? 'header' : 'field', field ?? header);
+    const fresh = field === undefined ? login.newHeader : field === login.field ? undefined : field;
+    if (fresh === undefined || Date.now() < login.renewFrom) return undefined;
+    const renewal = this.#renew(login, fresh === field ? 'field' : 'header', fresh);
     return renewal.then((refusal) => {
       if (!refusal || message.channel !== '/meta/connect') return refusal;
       // Clients repeat a failed connect, Faye without a pause, so a refusal has to lead somewhere.

@@ -1,4 +1,4 @@
-import { type Advice, Refusal, refusals } from '../../src/index.js';
+import { type Advice, HANDSHAKE_LATER, Refusal, refusals } from '../../src/index.js';
 
 /** The same token would fail again. This is also what makes jsforce tell its application. */
 export const GIVE_UP: Advice = { reconnect: 'none' };
@@ -11,7 +11,7 @@ export const tokenRefusals = {
   invalid: (reason: string): Refusal => new Refusal(401, 'token_invalid', { reason }),
   expired: new Refusal(401, 'token_expired'),
   otherUser: new Refusal(403, 'token_of_other_user', { reason: 'a session keeps the sub of its first token' }),
-  keysUnavailable: new Refusal(503, 'keys_unavailable', { advice: refusals.handshakeUnavailable.advice }),
+  keysUnavailable: new Refusal(503, 'keys_unavailable', { advice: HANDSHAKE_LATER }),
   subscribe: refusals.subscribeDenied('denied_by_token'),
   publish: refusals.publishDenied('denied_by_token'),
 };

@@ -2,10 +2,10 @@ import { z } from 'zod';
 import {
   type Advice,
   type Extension,
+  HANDSHAKE_LATER,
   type Message,
   parseOptions,
   Refusal,
-  refusals,
   type ServerSession,
 } from '../../src/index.js';
 import { addressKey } from './address-key.js';
@@ -56,7 +56,7 @@ export function rateLimit(options: RateLimitOptions = {}): Extension {
   function chargeHandshake(session: ServerSession, now: number): Refusal | undefined {
     const bucket = arrivals?.get(addressOf(session), now);
     const wait = bucket?.wait(1, now);
-    if (wait) return tooFast('handshakesPerAddress', wait, refusals.handshakeUnavailable.advice);
+    if (wait) return tooFast('handshakesPerAddress', wait, HANDSHAKE_LATER);
     return void bucket?.take(1);
   }
 

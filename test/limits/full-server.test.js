@@ -78,7 +78,7 @@ t.test('channels with the longest names are refused before the heap is full', SL
     refusal = await subscribeMany(await newSession(t, url), 10_000, (n) => `/${session}/${n}/`.padEnd(1024, 'x'));
   }
   await t.resolves(gauge());
-  t.match(refusal, { error: /^(403|503):/ });
+  t.match(refusal, { error: /^503:.*:server_full$/ });
 });
 
 t.test('subscriptions to shared channels are refused before the heap is full', SLOW, async (t) => {
@@ -86,7 +86,7 @@ t.test('subscriptions to shared channels are refused before the heap is full', S
   let refusal;
   while (!refusal) refusal = await subscribeMany(await newSession(t, url), 10_000, (n) => `/${n}`);
   await t.resolves(gauge());
-  t.match(refusal, { error: /^(403|503):/ });
+  t.match(refusal, { error: /^503:.*:server_full$/ });
 });
 
 t.test('sessions with the largest headers are refused before the heap is full', SLOW, async (t) => {
@@ -99,5 +99,5 @@ t.test('sessions with the largest headers are refused before the heap is full', 
   let refusal;
   while (!refusal) refusal = (await Promise.all(range(20).map(handshake))).find((reply) => !reply.successful);
   await t.resolves(gauge());
-  t.match(refusal, { error: /^503:/ });
+  t.match(refusal, { error: /^503:.*:server_full$/ });
 });

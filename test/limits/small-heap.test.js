@@ -5,6 +5,7 @@ import { range } from '../support/scenario.js';
 import { startCapped, subscribeMany } from './capped.js';
 import { batchOfSize, causeOf, connectTo, MiB, nested, postHead, writeTo } from './support.js';
 
+t.setTimeout(180_000);
 const { url, port, gauge, cpu } = await startCapped(t);
 
 async function withinASecond(t, work) {

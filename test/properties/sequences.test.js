@@ -93,6 +93,7 @@ class Driver {
       const request = { message: { clientId: this.clientId, ...fields, id: String(this.requests.size) }, replies: 0 };
       request.done = new Promise((resolve) => (request.settle = resolve));
       this.requests.set(request.message.id, request);
+      if (fields.channel === '/meta/connect') this.#noteConnect(request);
       return request;
     });
     this.sendText(JSON.stringify(requests.map(({ message }) => message)), requests);
@@ -103,7 +104,8 @@ class Driver {
     const ended = this.transport === 'websocket' ? this.#overSocket(text) : this.#overHttp(text);
     ended.then((isExcused) => {
       for (const request of requests) {
-        request.isExcused = isExcused;
+        request.hasEnded = true;
+        request.isExcused ||= isExcused;
         request.settle();
       }
     });
@@ -114,6 +116,19 @@ class Driver {
     this.#socket = undefined;
     this.#abort.abort();
     this.#abort = new AbortController();
+  }
+
+  /** As in CometD, a connect on a socket goes unanswered if another takes its place. */
+  #noteConnect(connect) {
+    connect.isOnSocket = this.transport === 'websocket';
+    const open = [...this.requests.values()].filter(
+      (each) => 'isOnSocket' in each && each.replies === 0 && !each.hasEnded,
+    );
+    if (open.length === 1) return;
+    for (const each of open.filter(({ isOnSocket }) => isOnSocket)) {
+      each.isExcused = true;
+      each.settle();
+    }
   }
 
   async #overSocket(text) {

@@ -80,7 +80,8 @@ t.test('a later Authorization header renews, and a stale or foreign one does not
   };
   t.match(await errorWith(first), /publish_denied/);
   t.equal(await errorWith(await bearer({ iat: 200, publish: ['/a'] })), undefined);
-  t.equal(await errorWith(first), undefined, 'an older token does not come back into force');
+  t.equal(await errorWith(first), undefined, 'the first token does not come back into force');
+  t.equal(await errorWith(await bearer({ iat: 150 })), undefined, 'nor does an older one');
   t.equal(await errorWith({ authorization: 'Bearer of-a-gateway' }), undefined);
   t.equal(await errorWith({}), undefined);
   t.match(await errorWith(await bearer({ sub: 'bob', publish: ['/a'] })), /token_of_other_user/);
