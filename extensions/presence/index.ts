@@ -10,6 +10,7 @@ import {
   type Message,
   parseOptions,
   Refusal,
+  type ServerChannel,
   type ServerSession,
   type Transaction,
 } from '../../src/index.js';
@@ -115,10 +116,10 @@ export class Presence implements Extension {
       await register.clearDeadNodes();
       for (const roster of this.#rosters.values()) roster.missed();
     };
-    const rename = (session: ServerSession): void => this.#visitors.get(session)?.rename(session.user);
+    const rename = (session: ServerSession): void => this.#visitors.get(session)?.renamed();
     server.addListener({
-      subscribed: (session, { id }) => this.#count(session, id, 1),
-      unsubscribed: (session, { id }) => this.#count(session, id, -1),
+      subscribed: (session, channel) => this.#subscribed(session, channel),
+      unsubscribed: (session, channel) => this.#visitors.get(session)?.unsubscribed(channel),
       // Server code can subscribe a session during its handshake, before it has a user.
       sessionAdded: rename,
       userChanged: rename,
@@ -126,7 +127,8 @@ export class Presence implements Extension {
       starting: start,
       stopping: () => register.written,
     });
-    for (const session of server.sessions) for (const { id } of session.subscriptions) this.#count(session, id, 1);
+    for (const session of server.sessions)
+      for (const channel of session.subscriptions) this.#subscribed(session, channel);
     if (server.state === 'running') start().catch((error: unknown) => server.report(error, 'Starting presence'));
   }
 
@@ -160,11 +162,11 @@ export class Presence implements Extension {
     return isKept && isBroadcast(channel) && !isWildcard(channel) ? channel : undefined;
   }
 
-  #count(session: ServerSession, channel: string, change: 1 | -1): void {
-    if (!this.#keptId(channel)) return;
-    const visitor = this.#visitors.get(session) ?? new Visitor(this.#parts.register, session.user);
+  #subscribed(session: ServerSession, channel: ServerChannel): void {
+    if (!this.#keptId(channel.id)) return;
+    const visitor = this.#visitors.get(session) ?? new Visitor(this.#parts.register, session);
     this.#visitors.set(session, visitor);
-    visitor.count(channel, change);
+    visitor.subscribed(channel);
   }
 
   #announce(tx: Transaction, channel: string, change: Change): Promise<void> {

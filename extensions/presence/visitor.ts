@@ -1,52 +1,59 @@
+import type { ServerChannel, ServerSession } from '../../src/index.js';
 import type { Register } from './register.js';
+
+interface Visit {
+  /** Ends the news that the client has asked for. */
+  stopWatching?: () => void;
+  /** A listener ahead of ours has undone an unsubscribe, which is heard of only after that. */
+  isRenewed?: boolean;
+}
 
 /** One session, as far as it subscribes to channels with presence. */
 export class Visitor {
   readonly #register: Register;
-  /**
-   * Subscribes less unsubscribes, by channel. A listener that unsubscribes a new subscriber at once makes
-   * the listeners after it hear of the two in reverse, and a sum does not mind.
-   */
-  readonly #balances = new Map<string, number>();
-  /** By channel, what ends the news that the client has asked for. */
-  readonly #watches = new Map<string, () => void>();
+  readonly #session: ServerSession;
+  readonly #visits = new Map<string, Visit>();
   /** The name that its seats were taken under. */
   #user: string | null;
 
-  constructor(register: Register, user: string | null) {
+  constructor(register: Register, session: ServerSession) {
     this.#register = register;
-    this.#user = user;
+    this.#session = session;
+    this.#user = session.user;
   }
 
-  count(channel: string, change: 1 | -1): void {
-    const before = this.#balances.get(channel) ?? 0;
-    const after = before + change;
-    if (after === 0) this.#balances.delete(channel);
-    else this.#balances.set(channel, after);
-    if (before > 0 === after > 0) return;
-    this.#seat(channel, change);
-    this.#watches.get(channel)?.();
-    this.#watches.delete(channel);
+  subscribed({ id }: ServerChannel): void {
+    const visit = this.#visits.get(id);
+    if (visit) return void (visit.isRenewed = true);
+    this.#visits.set(id, {});
+    this.#seat(id, 1);
   }
 
-  rename(user: string | null): void {
-    if (user === this.#user) return;
-    const channels = [...this.#balances.keys()].filter((channel) => this.#isIn(channel));
-    for (const channel of channels) this.#seat(channel, -1);
-    this.#user = user;
-    for (const channel of channels) this.#seat(channel, 1);
+  unsubscribed(channel: ServerChannel): void {
+    const visit = this.#visits.get(channel.id);
+    // Copying the session's subscriptions is too slow to do every time.
+    if (!visit || (visit.isRenewed && this.#session.subscriptions.has(channel))) return;
+    this.#visits.delete(channel.id);
+    this.#seat(channel.id, -1);
+    visit.stopWatching?.();
+  }
+
+  renamed(): void {
+    if (this.#user === this.#session.user) return;
+    for (const channel of this.#visits.keys()) this.#seat(channel, -1);
+    this.#user = this.#session.user;
+    for (const channel of this.#visits.keys()) this.#seat(channel, 1);
   }
 
   /** `start` returns the function that ends the watch, which lasts no longer than the subscription. */
   watch(channel: string, start: () => () => void): void {
-    if (!this.#isIn(channel)) return;
-    const stopEarlier = this.#watches.get(channel);
-    this.#watches.set(channel, start());
+    const visit = this.#visits.get(channel);
+    if (!visit) return;
+    const stopEarlier = visit.stopWatching;
+    visit.stopWatching = start();
     stopEarlier?.();
-  }
-
-  #isIn(channel: string): boolean {
-    return (this.#balances.get(channel) ?? 0) > 0;
+    // The first list may have been too much for the session's queue, and ended it.
+    if (!this.#visits.has(channel)) visit.stopWatching();
   }
 
   #seat(channel: string, change: 1 | -1): void {

@@ -75,15 +75,24 @@ t.test('listeners that meddle with a subscriber leave no ghost behind', async (t
   const prepare = (server) => {
     server.addListener({
       subscribed: (session, channel) => session.user === 'banned' && channel.unsubscribe(session),
+      unsubscribed: (session, channel) => session.user === 'held' && channel.subscribe(session),
       sessionRemoved: (session) => (session.user = 'renamed'),
     });
     server.addExtension(who);
   };
-  const { url } = await startRooms(t, { extensions: [], prepare });
-  await join(t, url, 'banned');
+  const { server, url } = await startRooms(t, { extensions: [], prepare });
+  const banned = await join(t, url, 'banned');
   await (await join(t, url, 'ann')).disconnect();
   t.strictSame(await who.members(ROOM), []);
   t.strictSame(who.events, ['+ann', '-ann']);
+
+  server.getSession(banned.clientId).user = 'pardoned';
+  await banned.subscribe(ROOM);
+  const held = await join(t, url, 'held');
+  await held.unsubscribe(ROOM);
+  t.strictSame(await who.members(ROOM), ['held', 'pardoned']);
+  await held.disconnect();
+  t.strictSame(await who.members(ROOM), ['pardoned']);
 });
 
 t.test('any text will do as a user', async (t) => {
