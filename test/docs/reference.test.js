@@ -13,6 +13,12 @@ import { filesIn, read, rowsOf, sectionsOf, unquoted } from './pages.js';
 
 const without = (shape, names) => Object.fromEntries(Object.entries(shape).filter(([name]) => !names.includes(name)));
 
+function agree(t, onPage, inCode, name) {
+  const undocumented = inCode.filter((item) => !onPage.includes(item));
+  const gone = onPage.filter((item) => !inCode.includes(item));
+  t.strictSame({ undocumented, gone }, { undocumented: [], gone: [] }, name);
+}
+
 /** What the Default column must say of an option. */
 function defaultOf(option) {
   const { success, data } = option.safeParse(undefined);
@@ -51,21 +57,24 @@ t.test('the options page has every option with its default, and no other', async
 
 t.test('the errors page has every error code with a remedy, and no other', async (t) => {
   const rows = rowsOf(sectionsOf('docs/errors.md').get('Thrown errors')).filter(([, cause, remedy]) => cause && remedy);
-  t.strictSame(new Set(rows.map(([code]) => unquoted(code))), new Set(Object.keys(catalogue)));
+  const codes = rows.map(([code]) => unquoted(code));
+  agree(t, codes, Object.keys(catalogue));
 });
 
 t.test('the errors page has every refusal that the source makes, and no other', async (t) => {
   const source = filesIn(['src', 'transports', 'extensions', 'cli'], '.ts').map(read).join('\n');
   const made = source.matchAll(/(?:new Refusal|overLimit)\(\s*(\d{3}),\s*(?:text, \{ kind: )?'(\w+)'/g);
   const rows = rowsOf(sectionsOf('docs/errors.md').get('Refusals')).filter(([code]) => /^\d/.test(code));
-  t.strictSame(
-    new Set(rows.map(([code, text]) => `${code} ${unquoted(text)}`)),
-    new Set([...made].map(([, code, text]) => `${code} ${text}`)),
+  agree(
+    t,
+    rows.map(([code, text]) => `${code} ${unquoted(text)}`),
+    [...made].map(([, code, text]) => `${code} ${text}`),
   );
 });
 
 t.test('the API page has every public member of the four classes, and no other', async (t) => {
   const sections = sectionsOf('docs/api.md');
+  const namesIn = (matches) => matches.map(([, member]) => member);
   const declarations = {
     BayeuxServer: 'server/bayeux-server',
     ServerSession: 'session/server-session',
@@ -76,6 +85,6 @@ t.test('the API page has every public member of the four classes, and no other',
     const [body] = new RegExp(`declare class ${name} [^]*?^}`, 'm').exec(read(`dist/src/${file}.d.ts`));
     const declared = [...body.matchAll(/^ {4}(?:readonly |get |set )?(?!constructor)(\w+)[(<:]/gm)];
     const listed = rowsOf(sections.get(name)).flatMap(([members]) => [...members.matchAll(/(?:^|, )`(\w+)/g)]);
-    t.strictSame(new Set(listed.map(([, member]) => member)), new Set(declared.map(([, member]) => member)), name);
+    agree(t, namesIn(listed), namesIn(declared), name);
   }
 });
