@@ -15,7 +15,7 @@ export async function startCapped(t) {
   const ask = async (service) => {
     const reply = await monitor.publish(`/service/${service}`, null);
     if (!reply.successful)
-      throw new Error(`The server is gone: ${/FATAL.*/.exec(command.output.all) ?? JSON.stringify(reply)}`);
+      throw new Error(`The server is gone: ${/FATAL.*/.exec(command.output.all)?.[0] ?? JSON.stringify(reply)}`);
     return (await monitor.receive())[0].data;
   };
   return { ...command, gauge: () => ask('gauge'), cpu: () => ask('cpu') };

@@ -7,7 +7,7 @@ const IMPATIENT = { on: SOCKET, limits: { handshakeTimeout: 1000 } };
 const OVERDUE = { code: 1008, reason: /limits\.handshakeTimeout/ };
 
 function repeat(t, action) {
-  const timer = setInterval(action, 20);
+  const timer = setInterval(() => action(), 20);
   t.teardown(() => clearInterval(timer));
 }
 

@@ -141,7 +141,7 @@ class Driver {
 
   #openSocket() {
     const ws = new WebSocket(this.url.replace('http', 'ws'));
-    ws.on('error', () => {}).on('message', (data) => this.#read(String(data)));
+    ws.on('error', () => {}).on('message', (data) => this.#read(new TextDecoder().decode(data)));
     const closed = new Promise((resolve) => ws.on('close', resolve)).then((code) => {
       if (code === 1011) this.faults.push('a socket closed with 1011');
       if (this.#socket?.ws === ws) this.#socket = undefined;
