@@ -32,7 +32,7 @@ function scriptCalling(callback: string): Envelope {
   return {
     transport: TRANSPORT,
     contentType: 'text/javascript;charset=UTF-8',
-    wrap: (json) => Buffer.from(`/**/${callback}(${asScript(json.toString())});`),
+    wrap: (json) => `/**/${callback}(${asScript(json)});`,
   };
 }
 

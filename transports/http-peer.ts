@@ -2,6 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { EncodedMessage, Refusal, RequestPeer, ServerTransport } from '../src/index.js';
 import { browserCookie, browserIdOf, HttpContext } from './context.js';
+import { endResponse, type Fill } from './direct-response.js';
 import { arraySize, writeArray } from './json-array.js';
 import type { Endpoint } from './options.js';
 import { sharedRun } from './shared-runs.js';
@@ -13,7 +14,7 @@ export const JSON_TYPE = 'application/json;charset=UTF-8';
 export interface Envelope {
   readonly transport: ServerTransport;
   readonly contentType: string;
-  wrap(json: Buffer): Buffer;
+  readonly wrap?: (json: string) => string;
 }
 
 /** A request of either polling transport. It writes its own response: Fastify's serializers have nothing to add. */
@@ -51,12 +52,16 @@ export class HttpPeer implements RequestPeer {
   }
 
   respond(deliveries: readonly EncodedMessage[], replies: readonly EncodedMessage[], newBrowserId?: string): void {
-    const run = sharedRun(deliveries);
-    const json = Buffer.allocUnsafe(arraySize(deliveries, replies, run));
-    writeArray(deliveries, replies, run, json, 0);
     const reply = this.#reply;
+    const { contentType, wrap } = this.#envelope;
     if (newBrowserId) reply.header('set-cookie', browserCookie(newBrowserId, reply.request, this.#endpoint));
-    write(reply, this.#endpoint, 200, this.#envelope.contentType, this.#envelope.wrap(json));
+    if (wrap) {
+      const json = `[${[...deliveries, ...replies].map((message) => message.json).join()}]`;
+      return writeText(reply, this.#endpoint, 200, contentType, wrap(json));
+    }
+    const run = sharedRun(deliveries);
+    const fill: Fill = (target, offset) => writeArray(deliveries, replies, run, target, offset);
+    write(reply, this.#endpoint, 200, contentType, arraySize(deliveries, replies, run), fill);
   }
 
   refuse(refusal: Refusal): void {
@@ -80,7 +85,11 @@ function discardBody({ raw }: FastifyRequest): void {
 }
 
 function writeRefusal(reply: FastifyReply, endpoint: Endpoint, { code, error }: Refusal): void {
-  write(reply, endpoint, code, JSON_TYPE, Buffer.from(JSON.stringify([{ successful: false, error }])));
+  writeText(reply, endpoint, code, JSON_TYPE, JSON.stringify([{ successful: false, error }]));
+}
+
+function writeText(reply: FastifyReply, endpoint: Endpoint, status: number, type: string, text: string): void {
+  write(reply, endpoint, status, type, Buffer.byteLength(text), (target, offset) => void target.write(text, offset));
 }
 
 function write(
@@ -88,17 +97,21 @@ function write(
   { server, transferTimeout }: Endpoint,
   status: number,
   type: string,
-  body: Buffer,
+  size: number,
+  fill: Fill,
 ): void {
   const { raw } = reply;
   // One of the host's hooks or timeouts may have answered in our place.
   if (raw.headersSent) return;
   const headers = reply.getHeaders() as OutgoingHttpHeaders;
   headers['content-type'] = type;
-  headers['content-length'] = body.length;
+  headers['content-length'] = size;
   headers['cache-control'] = 'no-cache, no-store';
   if (server.state === 'stopping' && reply.request.raw.httpVersionMajor === 1) headers.connection = 'close';
-  raw.writeHead(status, headers).end(body);
+  raw.writeHead(status, headers);
+  // The response to a HEAD has a length and no body.
+  if (reply.request.method === 'HEAD') raw.end();
+  else endResponse(raw, size, fill);
   if (raw.writableLength === 0) return;
   const timer = setTimeout(() => raw.destroy(), transferTimeout).unref();
   raw.on('close', () => clearTimeout(timer));

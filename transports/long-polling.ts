@@ -5,7 +5,7 @@ import { type Envelope, HttpPeer, JSON_TYPE, turnAway } from './http-peer.js';
 import type { Endpoint } from './options.js';
 import { httpRefusals } from './refusals.js';
 
-const ENVELOPE: Envelope = { transport: { name: 'long-polling' }, contentType: JSON_TYPE, wrap: (json) => json };
+const ENVELOPE: Envelope = { transport: { name: 'long-polling' }, contentType: JSON_TYPE };
 
 /** Clients label their bodies carelessly, so the text itself says whether it is a form. */
 const FORM = /^[\w.%-]+=/;

@@ -25,7 +25,7 @@ export class Connects {
     if (session.serverTransport?.name !== link.peer.transport?.name) session.advisedTimeout = -1;
     session.serverTransport = link.peer.transport;
 
-    const timeout = this.#advised(message.advice?.timeout) ?? this.#setting(session, 'timeout');
+    const timeout = this.#advised(message.advice?.timeout) ?? this.#timeoutOf(session);
     const takesQueue = !link.isPersistent || session.deliversOnConnectOnly;
     const hasMessages = takesQueue && session.queue.isDue && session.batchDepth === 0;
     const shouldHold = isOpen && session.hasConnected && timeout > 0 && link.canHoldConnect && !hasMessages;
@@ -52,9 +52,13 @@ export class Connects {
   release(session: ServerSession, timedOut = false): void {
     const request = this.#unhold(session, timedOut);
     if (!request) return;
+    if (!session.hasEnded) {
+      this.#completeCycle(request, session);
+      return void this.#core.replies.send(request, undefined);
+    }
+    this.restartExpiry(session);
     let refusal: Refusal | undefined;
-    if (!session.hasEnded) this.#completeCycle(request, session);
-    else if (session.endReason === 'logged-out') request.reply.advice = { reconnect: 'none' };
+    if (session.endReason === 'logged-out') request.reply.advice = { reconnect: 'none' };
     else refusal = this.handleEnded(request);
     if (refusal === refusals.disconnected) {
       refusal = undefined;
@@ -65,28 +69,28 @@ export class Connects {
 
   /** The connection of the held connect has gone. */
   abandon(session: ServerSession): void {
-    this.#unhold(session);
+    const request = this.#unhold(session);
+    this.restartExpiry(session, this.#advised(request?.message.advice?.interval));
   }
 
-  advise(session: ServerSession, interval = this.#setting(session, 'interval')): Advice {
-    const timeout = this.#setting(session, 'timeout');
+  advise(session: ServerSession, interval = this.#intervalOf(session)): Advice {
+    const timeout = this.#timeoutOf(session);
     session.advisedTimeout = timeout;
     session.advisedInterval = interval;
     // CometD's client forgets whatever new advice leaves out, so it is always whole.
     const advice: Advice = { reconnect: 'retry', interval, timeout };
-    if (this.#core.settings.handshakeReconnect) advice.maxInterval = this.#setting(session, 'maxInterval');
+    if (this.#core.settings.handshakeReconnect) advice.maxInterval = this.#maxIntervalOf(session);
     return advice;
   }
 
-  restartExpiry(session: ServerSession, interval = this.#setting(session, 'interval')): void {
-    if (!session.isLocalSession)
-      session.expiresAt = performance.now() + interval + this.#setting(session, 'maxInterval');
+  restartExpiry(session: ServerSession, interval = this.#intervalOf(session)): void {
+    if (!session.isLocalSession) session.expiresAt = performance.now() + interval + this.#maxIntervalOf(session);
   }
 
   /** Any message shows that the client is alive. */
   postponeExpiry(session: ServerSession): void {
     if (session.expiresAt === Infinity) return;
-    session.expiresAt = Math.max(session.expiresAt, performance.now() + this.#setting(session, 'maxInterval'));
+    session.expiresAt = Math.max(session.expiresAt, performance.now() + this.#maxIntervalOf(session));
   }
 
   #hold(request: Request, session: ServerSession, timeout: number): void {
@@ -97,6 +101,7 @@ export class Connects {
     session.expiresAt = Infinity;
     if (takesConnection(request.link)) browsers.countHeld(session, 1);
     if (session.queue.isDue) request.link.wake();
+    if (session.listeners.length === 0) return;
     hooks.tell('A session listener', session.listeners, (listener) =>
       listener.suspended?.(session, request.message, timeout),
     );
@@ -117,7 +122,6 @@ export class Connects {
     const { hooks, browsers } = this.#core;
     const request = session.held;
     session.held = undefined;
-    this.restartExpiry(session, this.#advised(request.message.advice?.interval));
     if (takesConnection(request.link)) browsers.countHeld(session, -1);
     hooks.tell('A session listener', session.listeners, (listener) =>
       listener.resumed?.(session, request.message, timedOut),
@@ -126,22 +130,30 @@ export class Connects {
   }
 
   #completeCycle({ message, reply }: Request, session: ServerSession): void {
-    const interval = this.#advised(message.advice?.interval) ?? this.#setting(session, 'interval');
-    const isKnown =
-      session.advisedInterval === interval && session.advisedTimeout === this.#setting(session, 'timeout');
+    const interval = this.#advised(message.advice?.interval) ?? this.#intervalOf(session);
+    const isKnown = session.advisedInterval === interval && session.advisedTimeout === this.#timeoutOf(session);
     if (message.advice || !isKnown) reply.advice = this.advise(session, interval);
     this.restartExpiry(session, interval);
   }
 
   #tellToPoll({ reply }: Request, session: ServerSession): Refusal | undefined {
     const interval = this.#core.settings.multiSessionInterval;
+    this.restartExpiry(session, interval);
     if (interval === 0) return refusals.multipleClients;
     reply.advice = { ...this.advise(session, interval), 'multiple-clients': true };
-    return void this.restartExpiry(session, interval);
+    return undefined;
   }
 
-  #setting(session: ServerSession, name: 'timeout' | 'interval' | 'maxInterval'): number {
-    return session[name] >= 0 ? session[name] : this.#core.settings[name];
+  #timeoutOf({ timeout }: ServerSession): number {
+    return timeout >= 0 ? timeout : this.#core.settings.timeout;
+  }
+
+  #intervalOf({ interval }: ServerSession): number {
+    return interval >= 0 ? interval : this.#core.settings.interval;
+  }
+
+  #maxIntervalOf({ maxInterval }: ServerSession): number {
+    return maxInterval >= 0 ? maxInterval : this.#core.settings.maxInterval;
   }
 
   /** A time that the client has asked for: nonsense is ignored, and too much is cut. */

@@ -109,10 +109,12 @@ export class Pipeline {
     const handler = META_HANDLERS.get(message.channel);
     // An extension may redirect a message, but not into or out of a handshake.
     if (request.isHandshake !== (handler === handshake)) return refusals.channelInvalid;
-    if (!request.isHandshake) core.connects.postponeExpiry(session);
+    if (!request.isHandshake && message.channel !== CONNECT) core.connects.postponeExpiry(session);
     if (!handler) return publish(core, request, session);
 
-    return andThen(core.publisher.askListeners(session, core.channels.obtain(message.channel), message), (verdict) => {
+    const verdict = core.publisher.askListeners(session, core.channels.obtain(message.channel), message);
+    if (verdict === undefined && !session.hasEnded) return handler(core, request, session);
+    return andThen(verdict, (verdict) => {
       if (session.hasEnded) return this.#refuseUnknown(request);
       return typeof verdict === 'object' ? verdict : handler(core, request, session);
     });

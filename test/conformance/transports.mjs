@@ -116,7 +116,7 @@ class WebSocket {
       };
       const timer = setTimeout(waiter.finish, limit, { timedOut: true });
       this.#waiting.add(waiter);
-      this.peer.log(`> ${bytes}`);
+      this.peer.log(`> ${bytes.toString()}`);
       socket.send(...(splitAt ? [bytes.subarray(0, splitAt), bytes.subarray(splitAt)] : [bytes]));
     });
   }
