@@ -8,9 +8,9 @@ import { fileURLToPath } from 'node:url';
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const MAIN = join(ROOT, 'dist/cli/main.js');
 
-/** Our environment without settings of the command, and without tap's loaders, which slow every child. */
+/** Our environment without settings of the command. */
 export const plainEnv = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(PERIHELION_|_?TAP|NODE_OPTIONS$|NODE_V8_COVERAGE$)/.test(name)),
+  Object.entries(process.env).filter(([name]) => !name.startsWith('PERIHELION_')),
 );
 
 /** A temporary folder that holds `files` (contents by relative path), removed in the test's teardown. */
