@@ -3,7 +3,7 @@ import type { BayeuxServer } from '../src/index.js';
 import { withDeadline } from '../src/util/deadline.js';
 
 /** Process managers commonly kill after ten seconds. */
-const DEADLINE = 9000;
+const DEADLINE = 8500;
 /** How long clients may take over their last responses and close frames. */
 const LAST_WRITES = 2000;
 
