@@ -100,10 +100,10 @@ class Broadcast implements Effect {
   }
 
   #screen(): MaybePromise<boolean> {
-    const { channels, publisher } = this.#core;
+    const { channels, screening } = this.#core;
     const channel = channels.obtain(this.channelId);
-    if (!publisher.hasHooks(channel)) return true;
-    return andThen(publisher.screen(this.#sender, channel, decode(this.#json)), (json) => {
+    if (!screening.hasHooks(channel)) return true;
+    return andThen(screening.screen(this.#sender, channel, decode(this.#json)), (json) => {
       if (typeof json === 'string') this.#json = json;
       return typeof json === 'string';
     });

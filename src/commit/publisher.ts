@@ -1,23 +1,19 @@
 import { isBroadcast, isMeta, isService, isWildcard } from '../channel/channel-id.js';
 import type { ServerChannel } from '../channel/server-channel.js';
 import { errorOf } from '../errors/error.js';
-import { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
-import { decode, encode, forwardable } from '../message/codec.js';
+import { decode, encode, forwardable, isLongerThan } from '../message/codec.js';
 import { EncodedMessage } from '../message/encoded-message.js';
 import { carryDigits } from '../message/exact-numbers.js';
 import type { Message } from '../message/message.js';
 import type { Core } from '../server/core.js';
-import type { ChannelListener } from '../server/hook-types.js';
-import { refusalIn } from '../server/hooks.js';
 import type { Delivery } from '../session/outbox.js';
 import { type Sender, sessionOf } from '../session/sender.js';
 import type { ServerSession } from '../session/server-session.js';
 import { InOrder } from '../util/in-order.js';
-import { joined, NONE } from '../util/lists.js';
-import { andThen, firstAnswer, type MaybePromise } from '../util/maybe-promise.js';
+import { andThen, type MaybePromise } from '../util/maybe-promise.js';
 import { ambient, currentTransaction, within } from './ambient.js';
 import { type Address, effectOf, type Order, postOf, type PublishOrder } from './orders.js';
+import type { Screened } from './screening.js';
 
 export interface PublishOptions {
   /** Wakes no client, as on a lazy channel. */
@@ -28,12 +24,9 @@ export interface PublishOptions {
   readonly source?: Message;
 }
 
-/** What hooks have made of a message: the text to broadcast, a refusal, or nothing if it goes no further. */
-type Screened = string | Refusal | undefined;
-
 const WENT_IN = Promise.resolve(true);
 
-/** Takes a publish or a delivery through the hooks that may change or veto it, and on to its commit. */
+/** Brings a publish or a delivery to its commit, or leaves it to the running task. */
 export class Publisher {
   readonly #core: Core;
   /** By channel, server code's publishes that are in a slow hook or behind one that is. */
@@ -114,53 +107,15 @@ export class Publisher {
 
   /** Leaves a local session's publish, and the service that it calls, to the running task. False if there is none. */
   holdFromClient(session: ServerSession, channel: ServerChannel, message: Message): boolean {
-    const { committer, services, scheduler } = this.#core;
+    const { committer, services, scheduler, screening } = this.#core;
     if (!currentTransaction(scheduler)) return false;
     if (!isService(channel.id))
       this.#hold({ op: 'publish', channel: channel.id }, this.capture(forwardable(message)), session);
     return committer.hold({
       screen: () =>
-        !isService(channel.id) || andThen(this.askListeners(session, channel, message), (verdict) => !verdict),
+        !isService(channel.id) || andThen(screening.askListeners(session, channel, message), (verdict) => !verdict),
       apply: () => void services.call(session, channel, message),
     });
-  }
-
-  hasHooks(channel: ServerChannel): boolean {
-    return this.#core.extensions.outgoing.length > 0 || this.#core.channels.routeOf(channel).some(hasListeners);
-  }
-
-  /** Never throws or rejects. */
-  screen(sender: ServerSession | null, channel: ServerChannel, message: Message): MaybePromise<Screened> {
-    return andThen(this.askListeners(sender, channel, message), (verdict) => {
-      if (verdict === undefined) return this.finish(sender, channel, message);
-      return verdict === 'consumed' ? undefined : verdict;
-    });
-  }
-
-  /** The first half of `screen`: the listeners of every matching channel, from the root down. */
-  askListeners(
-    sender: ServerSession | null,
-    channel: ServerChannel,
-    message: Message,
-  ): MaybePromise<Refusal | 'consumed' | undefined> {
-    const { channels, hooks } = this.#core;
-    let listeners: readonly ChannelListener[] = NONE;
-    for (const { setup } of channels.routeOf(channel)) listeners = joined(listeners, setup.listeners);
-    if (listeners.length === 0) return undefined;
-    const ask = (listener: ChannelListener): unknown => listener.onMessage?.(sender, channel, message);
-    return firstAnswer(listeners, (listener) => andThen(hooks.ask('A channel listener', listener, ask), verdictIn));
-  }
-
-  /** The second half: the server's outgoing extensions, once for all subscribers, and the encoding. */
-  finish(sender: ServerSession | null, channel: ServerChannel, message: Message): MaybePromise<Screened> {
-    if (isService(channel.id)) return undefined;
-    const { hooks, extensions } = this.#core;
-    const delivery = forwardable(message);
-    if (extensions.outgoing.length === 0) return this.#encode(delivery);
-    const veto = hooks.veto('An outgoing extension', extensions.outgoing, (extension) =>
-      extension.outgoing?.(sender, null, delivery),
-    );
-    return andThen(veto, (refusal) => refusal ?? this.#encode(delivery));
   }
 
   /** Commits a client's publish, once screened. */
@@ -179,7 +134,7 @@ export class Publisher {
     if (!isService(order.channel))
       return core.committer.hold(effectOf(core, held, json, sender, postOf(core, held, json)));
     return core.committer.hold({
-      apply: () => void this.screen(sender, core.channels.obtain(order.channel), decode(json)),
+      apply: () => void core.screening.screen(sender, core.channels.obtain(order.channel), decode(json)),
     });
   }
 
@@ -187,11 +142,8 @@ export class Publisher {
   #publishInOrder(order: PublishOrder, json: string, sender: ServerSession | null): MaybePromise<boolean> {
     const id = order.channel;
     const channel = this.#core.channels.obtain(id);
-    const screened = this.hasHooks(channel)
-      ? this.#screenAsCall(sender, channel, json)
-      : isService(id)
-        ? undefined
-        : json;
+    const unchanged = isService(id) ? undefined : json;
+    const screened = this.#core.screening.hasHooks(channel) ? this.#screenAsCall(sender, channel, json) : unchanged;
     const commit = (screened: Screened): MaybePromise<boolean> => {
       if (typeof screened !== 'string') return screened === undefined;
       return this.#commit(order, screened, sender)?.then(() => true) ?? true;
@@ -208,32 +160,11 @@ export class Publisher {
   #screenAsCall(sender: ServerSession | null, channel: ServerChannel, json: string): MaybePromise<Screened> {
     const call = { isRunning: true };
     return andThen(
-      within({ call }, () => this.screen(sender, channel, decode(json))),
+      within({ call }, () => this.#core.screening.screen(sender, channel, decode(json))),
       (screened) => {
         call.isRunning = false;
         return screened;
       },
     );
   }
-
-  #encode(delivery: Message): string | Refusal {
-    const { hooks, settings } = this.#core;
-    const limit = settings.limits.maxSessionQueueBytes;
-    try {
-      const json = encode(delivery);
-      // It would end every subscriber as a slow consumer.
-      return isLongerThan(limit, json) ? refusals.tooLargeToQueue(limit) : json;
-    } catch (error) {
-      hooks.report(error, 'Encoding a message that a hook has changed');
-      return refusals.deleted;
-    }
-  }
 }
-
-const hasListeners = (channel: ServerChannel): boolean => channel.setup.listeners.length > 0;
-const verdictIn = (answer: unknown): Refusal | 'consumed' | undefined =>
-  answer === 'consumed' ? answer : refusalIn(answer);
-
-/** A character takes at most three bytes, which spares most messages the count. */
-const isLongerThan = (bytes: number, json: string): boolean =>
-  json.length * 3 > bytes && Buffer.byteLength(json) > bytes;

@@ -118,7 +118,7 @@ export class Logs {
 
   /**
    * The message as subscribers get it. What cannot take the event's fields moves down: data that is not
-   * an object into `payload`, and a publisher's own `event` that is not one into `event.value`.
+   * an object into `payload`, and a screening's own `event` that is not one into `event.value`.
    */
   stamped(json: string, stamp: Stamp): string {
     // A node that retains nothing may still be sent what another has retained.
@@ -137,10 +137,10 @@ export class Logs {
 
   /** An entry as subscribers get it, unless an extension vetoes it. */
   restore(log: Log, entry: LogEntry): MaybePromise<string | undefined> {
-    const { publisher, channels, extensions } = this.#core;
+    const { screening, channels, extensions } = this.#core;
     const json = jsonOf(entry.body);
     if (!isUnscreened(entry.body) || extensions.outgoing.length === 0) return this.stamped(json, entry);
-    const screened = publisher.finish(null, channels.obtain(log.channel), decode(json));
+    const screened = screening.finish(null, channels.obtain(log.channel), decode(json));
     return andThen(screened, (json) => (typeof json === 'string' ? this.stamped(json, entry) : undefined));
   }
 

@@ -35,3 +35,8 @@ export function forwardable(publish: Message): Message {
 function isPlainField(field: string): boolean {
   return field === 'channel' || field === 'data' || field === 'clientId' || field === 'id';
 }
+
+/** A character takes at most three bytes, which spares most messages the count. */
+export function isLongerThan(bytes: number, json: string): boolean {
+  return json.length * 3 > bytes && Buffer.byteLength(json) > bytes;
+}

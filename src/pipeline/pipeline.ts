@@ -112,7 +112,7 @@ export class Pipeline {
     if (!request.isHandshake && message.channel !== CONNECT) core.connects.postponeExpiry(session);
     if (!handler) return publish(core, request, session);
 
-    const verdict = core.publisher.askListeners(session, core.channels.obtain(message.channel), message);
+    const verdict = core.screening.askListeners(session, core.channels.obtain(message.channel), message);
     if (verdict === undefined && !session.hasEnded) return handler(core, request, session);
     return andThen(verdict, (verdict) => {
       if (session.hasEnded) return this.#refuseUnknown(request);

@@ -28,15 +28,15 @@ function refuse(session: ServerSession, channel: ServerChannel, denial: Denial |
 }
 
 function send(core: Core, request: Request, session: ServerSession, channel: ServerChannel): Outcome {
-  const { publisher, services } = core;
+  const { publisher, screening, services } = core;
   const { message } = request;
   if (request.ambient && publisher.holdFromClient(session, channel, message)) return undefined;
-  return andThen(publisher.askListeners(session, channel, message), (verdict) => {
+  return andThen(screening.askListeners(session, channel, message), (verdict) => {
     if (verdict !== undefined) return verdict === 'consumed' ? undefined : verdict;
     const crowded = services.call(session, channel, message);
     const screened = crowded
-      ? crowded.then(() => publisher.finish(session, channel, message))
-      : publisher.finish(session, channel, message);
+      ? crowded.then(() => screening.finish(session, channel, message))
+      : screening.finish(session, channel, message);
     return andThen(screened, (json) => {
       if (typeof json !== 'string') return json;
       request.commit = publisher

@@ -4,6 +4,7 @@ import { Subscriptions } from '../channel/subscriptions.js';
 import { Node } from '../cluster/node.js';
 import { Committer } from '../commit/committer.js';
 import { Publisher } from '../commit/publisher.js';
+import { Screening } from '../commit/screening.js';
 import { Signals } from '../commit/signals.js';
 import { Connections } from '../connection/connections.js';
 import type { Engine } from '../engine/engine.js';
@@ -44,6 +45,7 @@ export class Core {
   readonly pipeline: Pipeline = new Pipeline(this);
   readonly security: Security = new Security(this);
   readonly services: Services = new Services(this);
+  readonly screening: Screening = new Screening(this);
   readonly publisher: Publisher = new Publisher(this);
   readonly committer: Committer = new Committer(this);
   readonly fanOut: FanOut = new FanOut(this);
