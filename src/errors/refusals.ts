@@ -56,6 +56,7 @@ export const refusals = {
   tooManySubscriptions: overLimit(403, 'too_many_subscriptions', 'maxSubscriptions'),
   tooManyChannels: overLimit(403, 'too_many_channels', 'maxChannels'),
   serverFull: new Refusal(503, 'server_full', { reason: 'no heap is left for more, see --max-old-space-size' }),
+  serverBusy: new Refusal(429, 'too_many_pending', { reason: 'no heap is left for more, see --max-old-space-size' }),
   tooLargeToQueue: overLimit(413, 'message_too_large', 'maxSessionQueueBytes'),
   tooManyPending: overLimit(429, 'too_many_pending', 'maxSessionQueueBytes'),
   handshakeWhileStopping: new Refusal(503, 'server_stopping', { advice: { interval: 1000 } }),

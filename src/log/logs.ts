@@ -118,7 +118,7 @@ export class Logs {
 
   /**
    * The message as subscribers get it. What cannot take the event's fields moves down: data that is not
-   * an object into `payload`, and a screening's own `event` that is not one into `event.value`.
+   * an object into `payload`, and a publisher's own `event` that is not one into `event.value`.
    */
   stamped(json: string, stamp: Stamp): string {
     // A node that retains nothing may still be sent what another has retained.

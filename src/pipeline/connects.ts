@@ -28,7 +28,8 @@ export class Connects {
     const timeout = this.#advised(message.advice?.timeout) ?? this.#timeoutOf(session);
     const takesQueue = !link.isPersistent || session.deliversOnConnectOnly;
     const hasMessages = takesQueue && session.queue.isDue && session.batchDepth === 0;
-    const shouldHold = isOpen && session.hasConnected && timeout > 0 && link.canHoldConnect && !hasMessages;
+    const canHold = isOpen && link.canHoldConnect && !request.isLarge;
+    const shouldHold = canHold && session.hasConnected && timeout > 0 && !hasMessages;
     session.hasConnected = true;
     if (!shouldHold) return void this.#completeCycle(request, session);
     if (takesConnection(link) && !this.#core.browsers.mayHold(session)) return this.#tellToPoll(request, session);

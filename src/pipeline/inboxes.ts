@@ -134,6 +134,7 @@ class Inbox {
   #count(request: Request, sign: number): void {
     const bytes = sign * (request.bytes + OVERHEAD_BYTES);
     this.#bytes += bytes;
+    this.#core.heap.pendingInput += sign * request.bytes;
     request.link.countBacklog(bytes);
   }
 }

@@ -13,6 +13,8 @@ import { subscribe, unsubscribe } from './subscribe.js';
 
 type Handler = (core: Core, request: Request, session: ServerSession) => Outcome;
 
+const LARGE_BATCH_BYTES = 16 * 1024;
+
 const META_HANDLERS = new Map<string, Handler>([
   [HANDSHAKE, handshake],
   [CONNECT, (core, request, session) => core.connects.handle(request, session)],
@@ -33,6 +35,8 @@ export class Pipeline {
   accept(link: Link, batch: readonly Message[], bytes: number): void {
     const { session } = link;
     const bytesEach = Math.ceil(bytes / batch.length);
+    const isLarge = bytes > LARGE_BATCH_BYTES;
+    const isTooMuch = isLarge && !this.#core.heap.hasRoomForLargeInput;
     if (session && !session.hasEnded) session.latestContext = link.peer.context;
     for (let index = 0; index < batch.length; index++) {
       const message = batch[index] as Message;
@@ -45,6 +49,8 @@ export class Pipeline {
       );
       this.check(request);
       if (request.isHandshake && batch.length > 1) request.refusal = refusals.handshakeNotAlone;
+      request.isLarge = isLarge;
+      if (isTooMuch) request.refusal ??= refusals.serverBusy;
       this.#core.inboxes.submit(session ?? link, request);
     }
   }

@@ -28,6 +28,8 @@ export class Request {
   /** A local session's call runs where it was made: in a task's transaction, say. */
   ambient: Ambient | undefined;
   isHandshake = false;
+  /** It came in a batch that may have parsed into megabytes, which must not be kept for long. */
+  isLarge = false;
 
   constructor(link: Link, session: ServerSession | undefined, message: Message, index: number, bytes: number) {
     this.link = link;

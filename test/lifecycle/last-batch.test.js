@@ -7,7 +7,7 @@ for (const transport of TRANSPORTS) {
     ['was lost comes again', 1, ['first', 'second']],
     ['arrived does not come again', 2, ['second']],
   ]) {
-    t.test(`after a disconnect, a batch that ${fate} [${transport}]`, async (t) => {
+    t.test(`after a disconnect, a batch that ${String(fate)} [${transport}]`, async (t) => {
       const { server, url } = await startServer(t);
       const client = await newSession(t, url, { transport, ext: { ack: true }, subscribe: ['/news'] });
       await server.publish('/news', 'first');
