@@ -1,4 +1,5 @@
 import { type BayeuxServer, refusals, type SecurityPolicy } from '../index.js';
+import { Audience } from './audience.js';
 import { Callbacks } from './callbacks.js';
 import { isChannelName } from './channels.js';
 import { SESSION_CHANNEL } from './client-session.js';
@@ -15,6 +16,7 @@ export class App {
   readonly settings: AppSettings;
   readonly callbacks = new Callbacks(this);
   readonly logins = new Logins(this);
+  readonly audience = new Audience(this);
   readonly timers = new Timers(this);
   readonly recovery = new Recovery(this);
   /** True from the commit of `initialize`, on whichever node, until the server stops. */
@@ -25,7 +27,7 @@ export class App {
     canHandshake: (_server, session) =>
       session.isLocalSession || (this.isOpen ? this.logins.admit(session) : refusals.handshakeUnavailable),
     canSubscribe: (_server, session, channel) =>
-      !isChannelName(channel.id) || this.#inbound.canSubscribe(session, channel),
+      !isChannelName(channel.id) || this.audience.canSubscribe(session, channel),
     canPublish: (_server, session, channel, message) =>
       !isChannelName(channel.id) || this.#inbound.canPublish(session, channel, message),
   };
@@ -47,7 +49,8 @@ export class App {
       stopping: () => this.#stop(),
       nodesChanged: () => this.recovery.run(),
       sessionRemoved: (session) => this.#inbound.forget(session),
-      // It may have left one of our channels, and must not go on hearing it through a wildcard.
+      subscribed: (session, channel) => this.audience.subscribed(session, channel),
+      // It may be a member that now listens through a wildcard, which was denied before it joined.
       unsubscribed: (session) => session.reauthorize(),
     });
   }
@@ -56,6 +59,7 @@ export class App {
     // Ours goes last, so that `loggedIn` sees only sessions that every other policy has allowed and named.
     this.server.removePolicy(this.#policy);
     this.server.addPolicy(this.#policy);
+    await this.audience.start();
     await this.callbacks.run(async (scope) => {
       const { world } = scope.records;
       scope.tx.afterCommit(() => (this.isOpen = true));

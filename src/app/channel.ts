@@ -79,6 +79,7 @@ export class Channel {
       await this.#expel(await this.#members());
       channels.delete(this.name);
       world.set('channels', ((await world.get('channels')) ?? 1) - 1);
+      await this.#scope.app.audience.announce({ removed: this.name });
     });
   }
 
@@ -105,7 +106,9 @@ export class Channel {
   async #expel(members: [id: string, sessionId: string][]): Promise<this> {
     const { records, app } = this.#scope;
     for (const [id] of members) records.forgetMember(this.name, id);
-    await app.server.to({ sessionIds: members.map(([, sessionId]) => sessionId) }).unsubscribe(this.name);
+    const sessionIds = members.map(([, sessionId]) => sessionId);
+    await app.server.to({ sessionIds }).unsubscribe(this.name);
+    await app.audience.announce({ left: sessionIds });
     return this;
   }
 }

@@ -35,6 +35,7 @@ export class Channels {
 
       records.world.set('channels', count + 1);
       records.channels.set(name, { listener, delivery });
+      await app.audience.announce({ created: name });
       return new Channel(this.#scope, name, delivery);
     });
   }

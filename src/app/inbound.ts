@@ -8,16 +8,14 @@ import {
   type ServerSession,
 } from '../index.js';
 import type { App } from './app.js';
+import { NOT_A_MEMBER } from './audience.js';
 import { isOutage } from './callbacks.js';
 import { Channel } from './channel.js';
-import { isChannelName } from './channels.js';
 import type { ClientSession } from './client-session.js';
 import { contextOf } from './context.js';
 import { contentOf } from './payload.js';
 import type { LoginRecord } from './records.js';
 import type { Scope } from './scope.js';
-
-const NOT_A_MEMBER = 'not_a_member';
 
 type Reception = (scope: Scope, sender: ClientSession, record: LoginRecord) => Promise<Refusal | undefined>;
 
@@ -41,14 +39,9 @@ export class Inbound {
     this.#app = app;
   }
 
-  /** In an outage it throws, because a refusal would be remembered against a wildcard subscriber. */
-  async canSubscribe(session: ServerSession, channel: ServerChannel): Promise<true | Refusal> {
-    return (await this.#standing(session, channel)) !== 'stranger' || refusals.subscribeDenied(NOT_A_MEMBER);
-  }
-
   async canPublish(session: ServerSession, channel: ServerChannel, message: Message): Promise<true | Refusal> {
     this.forget(session);
-    const standing = await this.#standing(session, channel).catch((error: unknown) => {
+    const standing = await this.#app.audience.standing(session, channel).catch((error: unknown) => {
       if (!isOutage(error)) throw error;
     });
     if (!standing) return refusals.storeUnavailable;
@@ -122,16 +115,6 @@ export class Inbound {
     const listener = listeners.get(name);
     if (!listener) throw errorOf('UNKNOWN_LISTENER', name, table);
     return listener;
-  }
-
-  /** Only the store can say, since any node may have created the channel or changed its members. */
-  async #standing(session: ServerSession, { id: name }: ServerChannel): Promise<'plain' | 'member' | 'stranger'> {
-    if (!isChannelName(name)) return 'plain';
-    const login = this.#app.logins.of(session);
-    return this.#app.callbacks.run(async ({ records }) => {
-      if (!(await records.channels.get(name))) return 'plain';
-      return login && (await records.membersOf(name).get(login.id)) ? 'member' : 'stranger';
-    });
   }
 
   #count(channel: ServerChannel, change: number): void {

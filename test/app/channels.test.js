@@ -66,7 +66,55 @@ t.test('a subscription from before the channel was created hears nothing', async
     await channel.send(null, 'sent');
   });
   await alice.publish('/secret', 'published');
-  t.strictSame(await heardBy(app, alice, eve), [['sent', 'published'], []]);
+  await app.server.publish('/secret', 'from the server');
+  t.strictSame(await heardBy(app, alice, eve), [['sent', 'published', 'from the server'], []]);
+});
+
+t.test(
+  "server.publish follows a channel's creation and removal, for subscribers by name and by wildcard",
+  async (t) => {
+    const app = await startApp(t);
+    const [alice, eve, oscar] = [await app.login('alice'), await app.login('eve'), await app.login('oscar')];
+    await Promise.all([alice.subscribe('/lobby'), eve.subscribe('/lobby'), oscar.subscribe('/**')]);
+    await app.server.publish('/lobby', 'open');
+    await oscar.heard.until(1);
+    await app.inTask(async (ctx) => {
+      const lobby = await ctx.channels.createChannel('/lobby', null, Delivery.RELIABLE);
+      await lobby.join(await ctx.sessions.get(alice.id));
+      await app.server.publish('/lobby', 'closed');
+    });
+    t.strictSame(await heardBy(app, alice, eve, oscar), [['open', 'closed'], ['open'], ['open']]);
+    await inLobby(app, (lobby) => lobby.remove());
+    await app.server.publish('/lobby', 'open again');
+    t.strictSame(await heardBy(app, oscar), [['open', 'open again']]);
+  },
+);
+
+t.test('a member that listens only through a wildcard stops hearing when it leaves', async (t) => {
+  const { app, alice } = await startLobby(t);
+  await alice.subscribe('/*');
+  const session = app.server.sessions.find(({ user }) => user === 'alice');
+  await app.server.getChannel('/lobby').unsubscribe(session);
+  await app.server.publish('/lobby', 'member');
+  await alice.heard.until(1);
+  await inLobby(app, async (lobby, ctx) => lobby.leave(await ctx.sessions.get(alice.id)));
+  await app.server.publish('/lobby', 'stranger');
+  t.strictSame(await heardBy(app, alice), [['member']]);
+});
+
+t.test("a subscribe that is overtaken by the channel's creation does not last", async (t) => {
+  const app = await startApp(t);
+  const eve = await app.login('eve');
+  const channel = app.server.createChannelIfAbsent('/secret');
+  const left = new Promise((unsubscribed) => channel.addListener({ unsubscribed }));
+  channel.addAuthorizer(async () => {
+    await app.inTask((ctx) => ctx.channels.createChannel('/secret', null, Delivery.RELIABLE));
+    return 'grant';
+  });
+  await eve.subscribe('/secret');
+  await left;
+  await app.server.publish('/secret', 'for members');
+  t.strictSame(await heardBy(app, eve), [[]]);
 });
 
 t.test('a listener decides what is sent, and is not called for send', async (t) => {

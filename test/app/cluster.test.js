@@ -43,6 +43,21 @@ t.test('an application on two nodes', needsRedis, async (t) => {
     t.strictSame([byAlice, new Set(byBob).size, byEve], [[...byBob, 'alice alone'], 20, []]);
   });
 
+  t.test('a new channel shuts out the earlier subscribers of the other node', async (t) => {
+    const [one, two] = await startNodes(t);
+    const [bob, eve, oscar] = [await two.login('bob'), await two.login('eve'), await two.login('oscar')];
+    await Promise.all([bob.subscribe('/room'), eve.subscribe('/room'), oscar.subscribe('/*')]);
+    await one.server.publish('/room', 'open');
+    await oscar.heard.until(1);
+    await one.inTask(async (ctx) => {
+      const room = await ctx.channels.createChannel('/room', null, Delivery.RELIABLE);
+      await room.join(await ctx.sessions.get(bob.id));
+    });
+    await heardBy(one, bob);
+    await one.server.publish('/room', 'closed');
+    t.strictSame(await heardBy(one, bob, eve, oscar), [['open', 'closed'], ['open'], ['open']]);
+  });
+
   t.test('a session is found, sent to and disconnected from the other node', async (t) => {
     const ends = new Journal();
     const disconnected = (graceful, ctx) => ctx.tx.afterCommit(() => ends.add(graceful));
