@@ -60,7 +60,7 @@ export class ClientSession {
     this.#heldBytes += queueBytes;
 
     const recipient = server.to({ sessionIds: [this.sessionId] });
-    void this.#scope.step(() => recipient.deliver(SESSION_CHANNEL, data, { unreliable: !isReliable(delivery) }));
+    this.#scope.hold(() => recipient.deliver(SESSION_CHANNEL, data, { unreliable: !isReliable(delivery) }));
     return this;
   }
 
@@ -70,7 +70,7 @@ export class ClientSession {
     if (!this.isConnected) return;
     this.#record = { ...this.#record, isClosing: true };
     this.#scope.records.logins.set(this.id, this.#record);
-    void this.#scope.step(() => this.#scope.app.server.to({ sessionIds: [this.sessionId] }).disconnect());
+    this.#scope.hold(() => this.#scope.app.server.to({ sessionIds: [this.sessionId] }).disconnect());
   }
 
   /** @internal */

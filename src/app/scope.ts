@@ -51,6 +51,18 @@ export class Scope {
     });
   }
 
+  /**
+   * A step that only hands something to the transaction. It is over at once, so that a series of them keeps its
+   * place among the callback's direct calls to the server.
+   */
+  hold(call: () => Promise<unknown>): void {
+    void this.step(() => {
+      const held = call();
+      held.catch(() => {});
+      this.#unwatched.add(held);
+    });
+  }
+
   /** Waits for the steps that the callback has left behind. */
   async finish(): Promise<void> {
     while (this.#steps.length > 0) await this.#steps.run(() => {});

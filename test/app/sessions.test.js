@@ -98,6 +98,22 @@ t.test('disconnect takes effect at commit, after what was sent before it', async
   t.equal(alice.heard.entries.at(-1)[1], 'goodbye');
 });
 
+t.test("sends keep their place among the callback's direct calls to the server", async (t) => {
+  const app = await startApp(t);
+  const alice = await app.login('alice');
+  await app.inTask(async (ctx) => {
+    (await ctx.sessions.get(alice.id)).send(1).send(2);
+    await app.server.deliverToUser('alice', '/news', 3);
+    (await ctx.sessions.get(alice.id)).send(4).send(5);
+    await app.server.disconnectUser('alice');
+  });
+  await alice.ended;
+  t.strictSame(
+    alice.heard.entries.map(([, data]) => data),
+    [1, 2, 3, 4, 5],
+  );
+});
+
 t.test('a message that is too long, or has no room in the queue, is refused at the call', async (t) => {
   const app = await startApp(t, {}, { limits: { maxMessageBytes: 2_000, maxSessionQueueBytes: 10_000 } });
   const alice = await app.login('alice');
