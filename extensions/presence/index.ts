@@ -6,6 +6,7 @@ import {
   type Extension,
   isBroadcast,
   isChannelId,
+  isObject,
   isWildcard,
   type Message,
   parseOptions,
@@ -92,7 +93,8 @@ export class Presence implements Extension {
   }
 
   addListener(listener: PresenceListener): void {
-    if (typeof listener !== 'object') throw errorOf('INVALID_ARGUMENT', 'the listener', 'an object such as { joined }');
+    if (!isObject(listener as unknown))
+      throw errorOf('INVALID_ARGUMENT', 'the listener', 'an object such as { joined }');
     this.#listeners.add(listener);
   }
 

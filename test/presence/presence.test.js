@@ -131,6 +131,7 @@ t.test('a channel without presence is refused by name', async (t) => {
   t.equal(presenceOf(server), who);
   t.equal(presenceOf(new BayeuxServer()), undefined);
   t.throws(() => server.addExtension(newPresence()), { code: 'INVALID_ARGUMENT' });
+  t.throws(() => who.addListener(null), { code: 'INVALID_ARGUMENT' });
   t.throws(() => presence({ channels: ['/service/x'] }), { code: 'INVALID_OPTIONS' });
 });
 
