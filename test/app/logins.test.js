@@ -170,7 +170,7 @@ t.test('while the store is away logins and messages are refused, and disconnecte
   const app = await startApp(t, noting(events), { engine });
   const alice = await app.login('alice');
   isAway = true;
-  t.match((await app.login('bob')).reply, { error: '503::store_unavailable', advice: { reconnect: 'handshake' } });
+  t.match((await app.login('bob')).reply, { error: '503::store_unavailable', advice: { interval: 5000 } });
   t.equal((await alice.send('hello')).error, '503::store_unavailable');
   t.equal((await alice.publish('/plain', 'hello')).error, '503::store_unavailable');
   await alice.logOut();
