@@ -23,8 +23,14 @@ export class WildcardVerdicts {
   allows(session: ServerSession): MaybePromise<boolean> {
     // Both only rise, so the sum changes whenever either does.
     const revision = this.#core.security.revision + session.rightsRevision;
+    if (session.lastAllowedBy === this && session.lastAllowedAt === revision) return true;
     const known = this.#verdicts.get(session);
-    return known?.revision === revision ? known.isAllowed : this.#ask(session, revision);
+    if (known?.revision !== revision) return this.#ask(session, revision);
+    if (known.isAllowed === true) {
+      session.lastAllowedBy = this;
+      session.lastAllowedAt = revision;
+    }
+    return known.isAllowed;
   }
 
   #ask(session: ServerSession, revision: number): MaybePromise<boolean> {

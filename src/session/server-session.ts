@@ -7,6 +7,7 @@ import type { Refusal } from '../errors/refusal.js';
 import type { Cursor } from '../log/cursor.js';
 import { isObject, type Message } from '../message/message.js';
 import type { Request } from '../pipeline/request.js';
+import type { WildcardVerdicts } from '../security/wildcard-verdicts.js';
 import type { Core } from '../server/core.js';
 import { ExtensionList } from '../server/extension-list.js';
 import type { Extension, SessionListener } from '../server/hook-types.js';
@@ -28,6 +29,12 @@ export class ServerSession {
   isWatched = false;
   /** @internal Deliveries that wait for a hook's answer, or for one ahead of them that does. */
   gate: InOrder | undefined;
+  /** @internal Rises when its wildcard verdicts must be asked again. */
+  rightsRevision = 0;
+  /** @internal The latest verdict in its favour, which spares a run of messages on one channel the look-up. */
+  lastAllowedBy: WildcardVerdicts | undefined;
+  /** @internal */
+  lastAllowedAt = 0;
   readonly queue: MessageQueue;
   /** @internal The connection that its deliveries take now. */
   link: Link | undefined;
@@ -82,8 +89,6 @@ export class ServerSession {
   lazy: { readonly timer: NodeJS.Timeout; readonly deadline: number } | undefined;
   /** @internal What its next connect is told, once it has ended. */
   farewell: Refusal | undefined;
-  /** @internal Rises when its wildcard verdicts must be asked again. */
-  rightsRevision = 0;
   /** @internal */
   heapCost = 0;
   readonly #core: Core;
