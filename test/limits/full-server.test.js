@@ -26,7 +26,7 @@ async function growsInProportion(t, { gauge, cpu }, total, grow) {
   t.ok(rest.bytes < 1.5 * first.bytes, 'memory grows with the work');
 }
 
-t.test('100,000 sessions are served, and the next is refused', SLOW, async (t) => {
+t.test('100,000 sessions are served, and the next is refused', { ...SLOW }, async (t) => {
   const capped = await startCapped(t);
   // The gauge has the first.
   await growsInProportion(t, capped, 100_000, (from, to) => handshakes(t, capped.url, to - (from || 1)));
@@ -34,7 +34,7 @@ t.test('100,000 sessions are served, and the next is refused', SLOW, async (t) =
   t.match(await capped.gauge(), { sessions: 100_000 });
 });
 
-t.test('1,000,000 channels are served, and the next is refused', SLOW, async (t) => {
+t.test('1,000,000 channels are served, and the next is refused', { ...SLOW }, async (t) => {
   const capped = await startCapped(t);
   let refusal;
   await growsInProportion(t, capped, 1_000_000, async (from, to) => {
@@ -42,13 +42,13 @@ t.test('1,000,000 channels are served, and the next is refused', SLOW, async (t)
       refusal = await subscribeMany(await newSession(t, capped.url), 10_000, (n) => `/room/${from + n}`);
     }
   });
-  // The gauge's services have taken two.
+  // The gauge's services have taken three.
   t.match(refusal, { error: /limits\.maxChannels/ });
   t.match(await capped.gauge(), { channels: 1_000_000 });
 });
 
 for (const size of [100, 3 * KiB, 512 * KiB]) {
-  t.test(`queues of ${size}-byte messages fill to the total limit, and then sessions are ended`, SLOW, async (t) => {
+  t.test(`queues of ${size}-byte messages fill to the total limit, and then sessions are ended`, { ...SLOW }, async (t) => {
     const { url, gauge } = await startCapped(t);
     const publisher = await newSession(t, url);
     const count = Math.min(5000, Math.floor((600 * KiB) / size));
@@ -71,7 +71,7 @@ for (const size of [100, 3 * KiB, 512 * KiB]) {
 
 // What follows is within every count, but more than this heap can hold.
 
-t.test('channels with the longest names are refused before the heap is full', SLOW, async (t) => {
+t.test('channels with the longest names are refused before the heap is full', { ...SLOW }, async (t) => {
   const { url, gauge } = await startCapped(t);
   let refusal;
   for (let session = 0; !refusal; session++) {
@@ -81,7 +81,7 @@ t.test('channels with the longest names are refused before the heap is full', SL
   t.match(refusal, { error: /^503:.*:server_full$/ });
 });
 
-t.test('subscriptions to shared channels are refused before the heap is full', SLOW, async (t) => {
+t.test('subscriptions to shared channels are refused before the heap is full', { ...SLOW }, async (t) => {
   const { url, gauge } = await startCapped(t);
   let refusal;
   while (!refusal) refusal = await subscribeMany(await newSession(t, url), 10_000, (n) => `/${n}`);
@@ -89,7 +89,7 @@ t.test('subscriptions to shared channels are refused before the heap is full', S
   t.match(refusal, { error: /^503:.*:server_full$/ });
 });
 
-t.test('sessions with the largest headers are refused before the heap is full', SLOW, async (t) => {
+t.test('sessions with the largest headers are refused before the heap is full', { ...SLOW }, async (t) => {
   const { url, gauge } = await startCapped(t);
   const options = { transport: 'long-polling', headers: { 'x-padding': 'x'.repeat(15_000) } };
   const handshake = () =>
@@ -100,4 +100,13 @@ t.test('sessions with the largest headers are refused before the heap is full', 
   while (!refusal) refusal = (await Promise.all(range(20).map(handshake))).find((reply) => !reply.successful);
   await t.resolves(gauge());
   t.match(refusal, { error: /^503:.*:server_full$/ });
+});
+
+t.test('input that waits behind a slow hook is refused before the heap is full', { ...SLOW }, async (t) => {
+  const { url, gauge } = await startCapped(t);
+  const ballast = Array.from({ length: 300_000 }, () => ({}));
+  const clients = await Promise.all(range(20).map(() => newSession(t, url)));
+  const replies = await Promise.all(clients.map((client) => client.publish('/service/slow', ballast)));
+  await t.resolves(gauge());
+  t.ok(replies.some((reply) => reply.successful));
 });

@@ -1,5 +1,8 @@
-// A plugin that lets a test look into the real process.
+// A plugin that lets a test look into the real process, and gives it a slow hook.
+import { setTimeout as sleep } from 'node:timers/promises';
+
 export default function gauge(server) {
+  server.createChannelIfAbsent('/service/slow').addListener({ onMessage: () => sleep(8000) });
   server.addService('/service/gauge', () => {
     globalThis.gc();
     const { heapUsed, arrayBuffers } = process.memoryUsage();

@@ -100,3 +100,16 @@ t.test('a queue holds 8 MiB, and no more', async (t) => {
   await withinASecond(t, () => publisher.exchange(batchOfSize(publisher, 2000)));
   t.match(await laggard.poll(), { ext: { cause: /limits\.maxSessionQueueBytes/ } });
 });
+
+t.test('held connects do not keep whatever else they carried', async (t) => {
+  const { heapUsed } = await gauge();
+  const ballast = Array.from({ length: 300_000 }, () => ({}));
+  for (const _ of range(3)) {
+    const client = await newSession(t, url);
+    client.connect({ data: ballast });
+    // Answered in order, so the connect has been dealt with.
+    await client.publish('/a', 1);
+  }
+  const grown = (await gauge()).heapUsed - heapUsed;
+  t.ok(grown < 10 * MiB, `the heap grew by ${grown} bytes`);
+});
