@@ -48,25 +48,29 @@ t.test('1,000,000 channels are served, and the next is refused', { ...SLOW }, as
 });
 
 for (const size of [100, 3 * KiB, 512 * KiB]) {
-  t.test(`queues of ${size}-byte messages fill to the total limit, and then sessions are ended`, { ...SLOW }, async (t) => {
-    const { url, gauge } = await startCapped(t);
-    const publisher = await newSession(t, url);
-    const count = Math.min(5000, Math.floor((600 * KiB) / size));
-    let [fullest, now] = [undefined, await gauge()];
-    for (let laggard = 0; now.slowConsumers === 0; laggard++) {
-      const channel = `/laggard/${laggard}`;
-      await newSession(t, url, { transport: 'long-polling', subscribe: [channel] });
-      const batch = range(count).map(() => ({ channel, data: 'x'.repeat(size - 40) }));
-      for (let queued = 0; queued < 7 * MiB; queued += count * size) await publisher.send(...batch);
-      [fullest, now] = [now, await gauge()];
-    }
-    t.comment(
-      `${Math.round(fullest.queuedBytes / MiB)} MiB were queued, heap ${Math.round(fullest.heapUsed / MiB)} MiB`,
-    );
-    t.ok(now.queuedBytes <= 1024 * MiB);
-    if (size > 4 * KiB) t.ok(fullest.queuedBytes > 1010 * MiB, 'large messages are kept off the heap');
-    t.match(await publisher.publish('/a', 1), { successful: true });
-  });
+  t.test(
+    `queues of ${size}-byte messages fill to the total limit, and then sessions are ended`,
+    { ...SLOW },
+    async (t) => {
+      const { url, gauge } = await startCapped(t);
+      const publisher = await newSession(t, url);
+      const count = Math.min(5000, Math.floor((600 * KiB) / size));
+      let [fullest, now] = [undefined, await gauge()];
+      for (let laggard = 0; now.slowConsumers === 0; laggard++) {
+        const channel = `/laggard/${laggard}`;
+        await newSession(t, url, { transport: 'long-polling', subscribe: [channel] });
+        const batch = range(count).map(() => ({ channel, data: 'x'.repeat(size - 40) }));
+        for (let queued = 0; queued < 7 * MiB; queued += count * size) await publisher.send(...batch);
+        [fullest, now] = [now, await gauge()];
+      }
+      t.comment(
+        `${Math.round(fullest.queuedBytes / MiB)} MiB were queued, heap ${Math.round(fullest.heapUsed / MiB)} MiB`,
+      );
+      t.ok(now.queuedBytes <= 1024 * MiB);
+      if (size > 4 * KiB) t.ok(fullest.queuedBytes > 1010 * MiB, 'large messages are kept off the heap');
+      t.match(await publisher.publish('/a', 1), { successful: true });
+    },
+  );
 }
 
 // What follows is within every count, but more than this heap can hold.
