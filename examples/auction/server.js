@@ -44,4 +44,6 @@ for (const name of await readdir(client)) {
 }
 
 console.log(`The auction is at ${await app.listen({ host: '127.0.0.1', port: Number(values.port) })}`);
-for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => app.close());
+
+// The server stops first, so that polling clients can still come for their last messages.
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => server.stop().then(() => app.close()));

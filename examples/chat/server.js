@@ -35,4 +35,6 @@ const client = dirname(createRequire(import.meta.url).resolve('cometd'));
 for (const name of readdirSync(client)) if (name.endsWith('.js')) serve(`/client/${name}`, join(client, name));
 
 console.log(`Chat at ${await app.listen({ host: '127.0.0.1', port: Number(flags.port) })}`);
-for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => app.close());
+
+// The server stops first, so that polling clients can still come for their last messages.
+for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => server.stop().then(() => app.close()));
