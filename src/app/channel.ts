@@ -65,6 +65,7 @@ export class Channel {
     return this.#step(prepare, async (data) => {
       const members = new Map(await this.#members());
       if (sender && !members.has(sender.id)) return false;
+      await this.#assertFitsSchemas(data);
       // Named one by one, so that no subscription, old or wildcard, lets anyone else listen in.
       const recipients = server.to({ sessionIds: [...members.values()] });
       const from = (sender && logins.sessionOf(sender.id)) ?? null;
@@ -92,6 +93,15 @@ export class Channel {
       if (!(await this.#scope.records.channels.get(this.name))) throw errorOf('NAME_NOT_BOUND', this.name);
       return work(prepared);
     });
+  }
+
+  /** A schema's own check comes after the commit, where it could only drop the message. */
+  async #assertFitsSchemas(data: unknown): Promise<void> {
+    const payload = data instanceof Uint8Array ? { data, last: true } : data;
+    for (const extension of this.#scope.app.server.extensions) {
+      const refusal = extension.checkPayload && (await extension.checkPayload(this.name, payload));
+      if (refusal) throw errorOf('PAYLOAD_INVALID', this.name, refusal.error);
+    }
   }
 
   #own(session: unknown): ClientSession {

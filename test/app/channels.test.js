@@ -1,6 +1,8 @@
 import { memoryEngine } from 'perihelion';
 import { Delivery } from 'perihelion/app';
+import { ack, payloadSchemas } from 'perihelion/extensions';
 import t from 'tap';
+import { z } from 'zod';
 import { heardBy, startApp } from './support.js';
 
 const inLobby = (app, work) => app.inTask(async (ctx) => work(await ctx.channels.getChannel('/lobby'), ctx));
@@ -139,6 +141,19 @@ t.test("a listener of the core's channel can veto a member's message first", asy
   app.server.getChannel('/lobby').addListener({ onMessage: (_sender, _channel, { data }) => data !== 'spam' });
   const replies = await Promise.all(['spam', 'ham', 'spam'].map((data) => alice.publish('/lobby', data)));
   t.strictSame([replies.map(({ successful }) => successful), calls], [[false, true, false], ['ham']]);
+});
+
+t.test("a send that does not fit the channel's schema fails at the call", async (t) => {
+  const bytes = z.object({ data: z.instanceof(Uint8Array), last: z.literal(true) });
+  const { app, alice } = await startLobby(t, {
+    listener: (channel, sender, text) => channel.send(sender, text === 'wrap' ? { text } : text),
+    options: { extensions: [ack(), payloadSchemas({ '/lobby': z.string().or(bytes) })] },
+  });
+  t.equal((await alice.publish('/lobby', 'wrap')).error, '500::service_failed');
+  t.match(app.logged.entries, [{ code: 'PAYLOAD_INVALID' }]);
+  t.ok((await alice.publish('/lobby', 'fits')).successful);
+  await inLobby(app, (lobby) => lobby.send(null, Uint8Array.of(7)));
+  t.match(await heardBy(app, alice), [['fits', { last: true }]]);
 });
 
 t.test('leave, leaveAll and remove take members out', async (t) => {
