@@ -1,5 +1,6 @@
 import { ambient, currentTransaction } from '../commit/ambient.js';
 import { errorOf, type PerihelionError } from '../errors/error.js';
+import { isObject } from '../message/message.js';
 import { parseOptions } from '../util/options.js';
 import { onAbort } from './abort.js';
 import type { Attempt } from './attempt.js';
@@ -48,6 +49,7 @@ export class Scheduler {
    */
   async runTask<T>(task: Task<T>, owner?: string, options?: { signal?: AbortSignal }): Promise<T> {
     assertTask(task);
+    assertNotOptions(owner);
     const signal = options === undefined ? undefined : parseOptions(runOptions, options, 'task options').signal;
     signal?.throwIfAborted();
     const current = this.#current();
@@ -168,4 +170,10 @@ export class Scheduler {
 
 function assertTask(task: unknown): void {
   if (typeof task !== 'function') throw errorOf('INVALID_ARGUMENT', 'the task', 'a function');
+}
+
+/** `runTask(task, { signal })` would otherwise run a task that nothing can abort. */
+function assertNotOptions(owner: unknown): void {
+  if (!isObject(owner) || !(owner.signal instanceof AbortSignal)) return;
+  throw errorOf('INVALID_ARGUMENT', 'the third argument, after the owner', '{ signal }');
 }

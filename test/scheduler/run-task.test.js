@@ -11,6 +11,7 @@ t.test('a task commits and gives its result', async (t) => {
   }, 'alice');
   t.strictSame(result, ['alice', 1]);
   t.strictSame(await stored(scheduler), { a: 1 });
+  await t.rejects(scheduler.runTask(increment('a'), { signal: AbortSignal.abort() }), /third argument/);
   await t.rejects(scheduler.runTask('task'), { code: 'INVALID_ARGUMENT' });
   await t.rejects(scheduler.runTask(increment('a'), 'alice', { singal: null }), /did you mean "signal"/);
 });
