@@ -4,7 +4,7 @@ import { errorOf, isBinaryChunk, type Json, type Limits, type Message, messageOf
 export type AppMessage = Json | Uint8Array;
 
 /** A message as it was when it was sent. */
-export interface Payload {
+interface Payload {
   readonly data: AppMessage;
   /** About what it takes up in a session's queue. */
   readonly queueBytes: number;

@@ -8,7 +8,7 @@ import { type Task, Transaction } from './transaction.js';
 import type { Workspace } from './workspace.js';
 
 /** How a task's function ended. `interrupted` means that it timed out or was aborted, and may still be running. */
-export type Ending = { kind: 'returned'; result: unknown } | { kind: 'threw' | 'interrupted'; error: unknown };
+type Ending = { kind: 'returned'; result: unknown } | { kind: 'threw' | 'interrupted'; error: unknown };
 
 const NO_CHANGES: Changes = { reads: new Map(), lists: new Map(), writes: new Map() };
 

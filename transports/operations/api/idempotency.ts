@@ -23,7 +23,7 @@ export function claimOf(key: string, request: string): Claim {
 }
 
 /** The key is new, or has come with this request before, or with another. */
-export type KeyUse = 'first' | 'repeated' | 'reused';
+type KeyUse = 'first' | 'repeated' | 'reused';
 
 /** The `Idempotency-Key`s that have been used, on any node, and have not yet expired. */
 export class IdempotencyKeys {
