@@ -1,4 +1,4 @@
-import { errorOf } from '../index.js';
+import { errorOf, type Message } from '../index.js';
 import { ClientSession } from './client-session.js';
 import { type Delivery, isReliable } from './delivery.js';
 import { capture } from './payload.js';
@@ -57,7 +57,7 @@ export class Channel {
    * Resolves to false, and sends nothing, for a sender that is no member.
    */
   send(sender: ClientSession | null, message: unknown): Promise<boolean> {
-    const { server, logins } = this.#scope.app;
+    const { server } = this.#scope.app;
     const prepare = (): unknown => {
       if (sender !== null) this.#own(sender);
       return capture(message, server.settings.limits).data;
@@ -66,11 +66,13 @@ export class Channel {
       const members = new Map(await this.#members());
       if (sender && !members.has(sender.id)) return false;
       await this.#assertFitsSchemas(data);
-      // Named one by one, so that no subscription, old or wildcard, lets anyone else listen in.
-      const recipients = server.to({ sessionIds: [...members.values()] });
-      const from = (sender && logins.sessionOf(sender.id)) ?? null;
-      return recipients.publish(from, this.name, data, { unreliable: !isReliable(this.delivery) });
+      return this.#publish(members.values(), sender, data);
     });
+  }
+
+  /** @internal Passes on a member's data as it came: numbers keep their digits, and a binary chunk its flags. */
+  async forward(sender: ClientSession, source: Message): Promise<void> {
+    await this.#publish(new Map(await this.#members()).values(), sender, source.data ?? null, source);
   }
 
   /** All members leave, and the name is free again. */
@@ -93,6 +95,19 @@ export class Channel {
       if (!(await this.#scope.records.channels.get(this.name))) throw errorOf('NAME_NOT_BOUND', this.name);
       return work(prepared);
     });
+  }
+
+  /** Members are named one by one, so that no subscription lets anyone else listen in. */
+  #publish(
+    sessionIds: Iterable<string>,
+    sender: ClientSession | null,
+    data: unknown,
+    source?: Message,
+  ): Promise<boolean> {
+    const { server, logins } = this.#scope.app;
+    const from = (sender && logins.sessionOf(sender.id)) ?? null;
+    const options = { unreliable: !isReliable(this.delivery), source };
+    return server.to({ sessionIds: [...sessionIds] }).publish(from, this.name, data, options);
   }
 
   /** A schema's own check comes after the commit, where it could only drop the message. */

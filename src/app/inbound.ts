@@ -82,7 +82,7 @@ export class Inbound {
       ]);
       if (!record || !membership) return refusals.publishDenied(NOT_A_MEMBER);
       const channel = new Channel(scope, name, record.delivery);
-      if (record.listener === null) await channel.send(sender, contentOf(message));
+      if (record.listener === null) await channel.forward(sender, message);
       else {
         const listener = this.#listener(this.#app.settings.channelListeners, record.listener, 'channelListeners');
         await listener.receivedMessage(channel, sender, contentOf(message), contextOf(scope));

@@ -58,6 +58,23 @@ t.test("with no listener a member's message goes to all members, and to nobody e
   t.strictSame(alice.heard.entries[0], ['/lobby', 'hello']);
 });
 
+t.test("with no listener a member's long numbers and binary chunks arrive as they were sent", async (t) => {
+  const { app, alice, bob } = await startLobby(t, { delivery: Delivery.UNRELIABLE });
+  await new Promise((resolve) => alice.cometd.publishBinary('/lobby', Uint8Array.of(7), false, { part: 1 }, resolve));
+  t.match(await heardBy(app, bob), [[{ last: false, meta: { part: 1 } }]]);
+
+  const headers = { 'content-type': 'application/json' };
+  const post = (body) => fetch(app.url, { method: 'POST', headers, body });
+  const greeting = await post('[{"channel":"/meta/handshake","version":"1.0"}]');
+  headers.cookie = greeting.headers.get('set-cookie').split(';')[0];
+  const [{ clientId }] = await greeting.json();
+  const reply = await post(`[{"channel":"/lobby","clientId":"${clientId}","data":{"n":9007199254740993}}]`);
+  const connect = await post(
+    JSON.stringify([{ channel: '/meta/connect', clientId, connectionType: 'long-polling', advice: { timeout: 0 } }]),
+  );
+  t.match((await reply.text()) + (await connect.text()), '{"n":9007199254740993}');
+});
+
 t.test('a subscription from before the channel was created hears nothing', async (t) => {
   const app = await startApp(t);
   const [alice, eve] = [await app.login('alice'), await app.login('eve')];
