@@ -74,7 +74,7 @@ scenario(
 
 scenario(
   'a peer that dies without a word loses its session',
-  { timeout: 100, maxInterval: 1000, sweepPeriod: 20 },
+  { timeout: 100, maxInterval: 1000, sweepPeriod: 20, limits: { handshakeTimeout: 1000 } },
   async (t, { server, app, join, transport }) => {
     const client = await join({ subscribe: ['/a'] });
     const removed = told(server, 'sessionRemoved');
