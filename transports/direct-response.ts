@@ -1,8 +1,7 @@
 // A poll's response is small and whole, yet `response.end(body)` takes it through a corked stream as three
 // chunks. Node still makes the head and sees the response to its end; only the bytes go the short way.
 import { ServerResponse } from 'node:http';
-import { descriptorOf, write } from './direct-write.js';
-import { borrow } from './scratch.js';
+import { borrow, descriptorOf, write } from './direct-write.js';
 
 type Response = ServerResponse & { _header?: unknown; _headerSent?: boolean };
 

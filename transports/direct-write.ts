@@ -1,10 +1,16 @@
-// Fanning out is mostly system calls, and `socket.write` adds a request object, a callback and a tick to
-// each. An idle TCP socket is a non-blocking file descriptor, which `writeSync` serves without all that.
+// Fanning out is mostly system calls. `socket.write` adds a request object, a callback and a tick to each,
+// though an idle TCP socket is a non-blocking descriptor that `writeSync` serves without them. And each
+// call leaves the processor's caches cold, so the calls of one tick are made in a row, after its JavaScript.
 import { writeSync } from 'node:fs';
 import type { Duplex } from 'node:stream';
-import { keep } from './scratch.js';
 
 type Handled = Duplex & { _handle?: { fd?: number } | null; encrypted?: boolean };
+
+/** What is for one socket only is built here, which spares the collector a buffer per socket and turn. */
+const arena = Buffer.allocUnsafeSlow(128 * 1024);
+let arenaUsed = 0;
+
+let pending: { readonly stream: Duplex; readonly descriptor: number; readonly bytes: Buffer }[] = [];
 
 /**
  * The descriptor that takes the stream's bytes as they are, for as long as the stream is writable.
@@ -14,7 +20,20 @@ export function descriptorOf(stream: Handled): number {
   return stream.encrypted ? -1 : (stream._handle?.fd ?? -1);
 }
 
-/** As `stream.write(bytes)`. `descriptor` is the stream's, or -1. The bytes may be borrowed. */
+/** Memory that must go to `write`, `writeSoon` or `keep` before any more is borrowed. */
+export function borrow(size: number): Buffer {
+  if (size > arena.length / 2) return Buffer.allocUnsafe(size);
+  if (arenaUsed + size > arena.length) writePending();
+  if (pending.length === 0) arenaUsed = 0;
+  return arena.subarray(arenaUsed, (arenaUsed += size));
+}
+
+/** The bytes in a form that can be kept. */
+export function keep(bytes: Buffer): Buffer {
+  return bytes.buffer === arena.buffer ? Buffer.from(bytes) : bytes;
+}
+
+/** As `stream.write(bytes)`. */
 export function write(stream: Duplex, descriptor: number, bytes: Buffer): boolean {
   // Anything that the stream still holds must leave first.
   if (descriptor < 0 || stream.writableLength > 0 || !stream.writable) return stream.write(keep(bytes));
@@ -25,4 +44,15 @@ export function write(stream: Duplex, descriptor: number, bytes: Buffer): boolea
     // The kernel's buffer is full, or the connection is broken. The stream knows what to do about both.
   }
   return written === bytes.length || stream.write(keep(bytes.subarray(written)));
+}
+
+/** As `write`, at the end of this tick. Whoever else writes to the stream must call `writePending` first. */
+export function writeSoon(stream: Duplex, descriptor: number, bytes: Buffer): void {
+  if (pending.push({ stream, descriptor, bytes }) === 1) process.nextTick(writePending);
+}
+
+export function writePending(): void {
+  const writes = pending;
+  pending = [];
+  for (const { stream, descriptor, bytes } of writes) if (stream.writable) write(stream, descriptor, bytes);
 }

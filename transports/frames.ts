@@ -2,7 +2,7 @@
 // frame a message anew for each, and write header and payload apart.
 import type { EncodedMessage } from '../src/index.js';
 import { arraySize, writeArray } from './json-array.js';
-import { borrow, keep } from './scratch.js';
+import { borrow, keep } from './direct-write.js';
 import { knownRun, sharedRun } from './shared-runs.js';
 
 /** CometD's Java client refuses a message over 64 KiB. One of ours that is larger than this travels alone. */

@@ -15,7 +15,7 @@ import {
   type SocketPeer,
 } from '../src/index.js';
 import { browserIdOf, HttpContext } from './context.js';
-import { descriptorOf, write } from './direct-write.js';
+import { descriptorOf, keep, writePending, writeSoon } from './direct-write.js';
 import { framesOf, singleFrameOf } from './frames.js';
 import type { Endpoint } from './options.js';
 import { httpRefusals } from './refusals.js';
@@ -77,6 +77,7 @@ function onClose(this: WebSocket): void {
 }
 
 function onParseError(this: Receiver, error: Error & { code?: string }): void {
+  writePending();
   if (error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') this[PEER].refuseSize();
 }
 
@@ -134,14 +135,17 @@ class WebSocketPeer implements SocketPeer {
 
   send(deliveries: readonly EncodedMessage[], replies: readonly EncodedMessage[]): boolean {
     const stream = this.#stream;
-    let hasRoom = true;
     const frame = singleFrameOf(deliveries, replies);
-    if (frame) hasRoom = write(stream, this.#descriptor, frame);
-    else {
-      stream.cork();
-      for (const each of framesOf(deliveries, replies)) hasRoom = stream.write(each);
-      stream.uncork();
+    if (frame && this.#descriptor >= 0 && stream.writableLength === 0) {
+      writeSoon(stream, this.#descriptor, frame);
+      return true;
     }
+    const frames = frame ? [keep(frame)] : framesOf(deliveries, replies);
+    let hasRoom = true;
+    writePending();
+    stream.cork();
+    for (const each of frames) hasRoom = stream.write(each);
+    stream.uncork();
     // `write` also says no to a large buffer that the kernel has taken whole.
     if (hasRoom || stream.writableLength === 0) return true;
     if (!this.#awaitsDrain) stream.once('drain', () => this.#drained());
@@ -156,6 +160,7 @@ class WebSocketPeer implements SocketPeer {
 
   close(refusal: Refusal): void {
     const reason = typeof refusal.ext?.cause === 'string' ? refusal.ext.cause : refusal.error;
+    writePending();
     this.#ws.close(CLOSE_CODES.get(refusal.kind) ?? 1008, reason.replace(/[^ -~]/g, '?').slice(0, MAX_REASON_BYTES));
     this.#ws.resume();
     this.#terminateSoon();
