@@ -1,28 +1,29 @@
 // A poll's response is small and whole, yet `response.end(body)` takes it through a corked stream as three
 // chunks. Node still makes the head and sees the response to its end; only the bytes go the short way.
 import { ServerResponse } from 'node:http';
-import { borrow, descriptorOf, write } from './direct-write.js';
+import { borrow, descriptorOf, writeSoon } from './direct-write.js';
+
+/** The kernel takes this much at once from a client that has read its last response. */
+const MAX_DIRECT_BYTES = 32 * 1024;
 
 type Response = ServerResponse & { _header?: unknown; _headerSent?: boolean };
 
-/** Writes a body into `target`. */
-export type Fill = (target: Buffer, offset: number) => void;
-
-/** As `response.end(body)` after `writeHead`, for a body of `size` bytes. */
-export function endResponse(response: Response, size: number, fill: Fill): void {
-  const descriptor = isUntouched(response) && response.socket ? descriptorOf(response.socket) : -1;
+/**
+ * As `response.end(body)` after `writeHead`, where `fill` writes the body's `size` bytes at an offset.
+ * False if this response cannot be sent so, in which case nothing has been done.
+ */
+export function endDirectly(response: Response, size: number, fill: (target: Buffer, offset: number) => void): boolean {
   const { socket, _header: head } = response;
-  if (descriptor < 0 || !socket || typeof head !== 'string') {
-    const body = Buffer.allocUnsafe(size);
-    fill(body, 0);
-    response.end(body);
-    return;
-  }
+  if (size > MAX_DIRECT_BYTES || typeof head !== 'string' || !isUntouched(response)) return false;
+  const descriptor = socket?.writableLength === 0 ? descriptorOf(socket) : -1;
+  if (!socket || descriptor < 0) return false;
   const bytes = borrow(head.length + size);
   fill(bytes, bytes.write(head, 'latin1'));
-  write(socket, descriptor, bytes);
+  // Its tick is queued first, so the write is ahead of the response's `finish`.
+  writeSoon(socket, descriptor, bytes);
   response._headerSent = true;
   response.end();
+  return true;
 }
 
 /** Not HTTP/2, not a test's stand-in, and not wrapped by middleware that compresses or records the body. */

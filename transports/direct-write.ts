@@ -20,7 +20,7 @@ export function descriptorOf(stream: Handled): number {
   return stream.encrypted ? -1 : (stream._handle?.fd ?? -1);
 }
 
-/** Memory that must go to `write`, `writeSoon` or `keep` before any more is borrowed. */
+/** Memory that must go to `writeSoon` or `keep` before any more is borrowed. */
 export function borrow(size: number): Buffer {
   if (size > arena.length / 2) return Buffer.allocUnsafe(size);
   if (arenaUsed + size > arena.length) writePending();
@@ -33,20 +33,20 @@ export function keep(bytes: Buffer): Buffer {
   return bytes.buffer === arena.buffer ? Buffer.from(bytes) : bytes;
 }
 
-/** As `stream.write(bytes)`. */
-export function write(stream: Duplex, descriptor: number, bytes: Buffer): boolean {
+function write(stream: Duplex, descriptor: number, bytes: Buffer): void {
+  if (!stream.writable) return;
   // Anything that the stream still holds must leave first.
-  if (descriptor < 0 || stream.writableLength > 0 || !stream.writable) return stream.write(keep(bytes));
+  if (stream.writableLength > 0) return void stream.write(keep(bytes));
   let written = 0;
   try {
     written = writeSync(descriptor, bytes, 0, bytes.length);
   } catch {
     // The kernel's buffer is full, or the connection is broken. The stream knows what to do about both.
   }
-  return written === bytes.length || stream.write(keep(bytes.subarray(written)));
+  if (written < bytes.length) stream.write(keep(bytes.subarray(written)));
 }
 
-/** As `write`, at the end of this tick. Whoever else writes to the stream must call `writePending` first. */
+/** As `stream.write(bytes)`, at the end of this tick. Whoever else writes to the stream must call `writePending` first. */
 export function writeSoon(stream: Duplex, descriptor: number, bytes: Buffer): void {
   if (pending.push({ stream, descriptor, bytes }) === 1) process.nextTick(writePending);
 }
@@ -54,5 +54,5 @@ export function writeSoon(stream: Duplex, descriptor: number, bytes: Buffer): vo
 export function writePending(): void {
   const writes = pending;
   pending = [];
-  for (const { stream, descriptor, bytes } of writes) if (stream.writable) write(stream, descriptor, bytes);
+  for (const { stream, descriptor, bytes } of writes) write(stream, descriptor, bytes);
 }

@@ -2,8 +2,8 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { EncodedMessage, Refusal, RequestPeer, ServerTransport } from '../src/index.js';
 import { browserCookie, browserIdOf, HttpContext } from './context.js';
-import { endResponse, type Fill } from './direct-response.js';
-import { arraySize, writeArray } from './json-array.js';
+import { endDirectly } from './direct-response.js';
+import { arrayPieces, arraySize, writeArray } from './json-array.js';
 import type { Endpoint } from './options.js';
 import { sharedRun } from './shared-runs.js';
 import { closeIfUpgrade } from './upgrades.js';
@@ -60,8 +60,10 @@ export class HttpPeer implements RequestPeer {
       return writeText(reply, this.#endpoint, 200, contentType, wrap(json));
     }
     const run = sharedRun(deliveries);
-    const fill: Fill = (target, offset) => writeArray(deliveries, replies, run, target, offset);
-    write(reply, this.#endpoint, 200, contentType, arraySize(deliveries, replies, run), fill);
+    const size = arraySize(deliveries, replies, run);
+    if (!writeHead(reply, this.#endpoint, 200, contentType, size)) return;
+    if (endDirectly(reply.raw, size, (target, offset) => writeArray(deliveries, replies, run, target, offset))) return;
+    end(reply, this.#endpoint, arrayPieces(deliveries, replies, run));
   }
 
   refuse(refusal: Refusal): void {
@@ -89,29 +91,26 @@ function writeRefusal(reply: FastifyReply, endpoint: Endpoint, { code, error }: 
 }
 
 function writeText(reply: FastifyReply, endpoint: Endpoint, status: number, type: string, text: string): void {
-  write(reply, endpoint, status, type, Buffer.byteLength(text), (target, offset) => void target.write(text, offset));
+  const body = Buffer.from(text);
+  if (writeHead(reply, endpoint, status, type, body.length)) end(reply, endpoint, [body]);
 }
 
-function write(
-  reply: FastifyReply,
-  { server, transferTimeout }: Endpoint,
-  status: number,
-  type: string,
-  size: number,
-  fill: Fill,
-): void {
-  const { raw } = reply;
-  // One of the host's hooks or timeouts may have answered in our place.
-  if (raw.headersSent) return;
+/** False if one of the host's hooks or timeouts has answered in our place. */
+function writeHead(reply: FastifyReply, { server }: Endpoint, status: number, type: string, size: number): boolean {
+  if (reply.raw.headersSent) return false;
   const headers = reply.getHeaders() as OutgoingHttpHeaders;
   headers['content-type'] = type;
   headers['content-length'] = size;
   headers['cache-control'] = 'no-cache, no-store';
   if (server.state === 'stopping' && reply.request.raw.httpVersionMajor === 1) headers.connection = 'close';
-  raw.writeHead(status, headers);
-  // The response to a HEAD has a length and no body.
-  if (reply.request.method === 'HEAD') raw.end();
-  else endResponse(raw, size, fill);
+  reply.raw.writeHead(status, headers);
+  return true;
+}
+
+/** Sends the body, and drops a client that does not read it in time. */
+function end({ raw }: FastifyReply, { transferTimeout }: Endpoint, pieces: readonly Buffer[]): void {
+  for (const piece of pieces.slice(0, -1)) raw.write(piece);
+  raw.end(pieces.at(-1));
   if (raw.writableLength === 0) return;
   const timer = setTimeout(() => raw.destroy(), transferTimeout).unref();
   raw.on('close', () => clearTimeout(timer));

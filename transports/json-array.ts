@@ -26,3 +26,15 @@ export function writeArray(
   if (deliveries.length > 0 && replies.length > 0) target[offset++] = COMMA;
   target[writeJoined(replies, target, offset)] = CLOSE;
 }
+
+/** The same bytes as buffers that can be kept. Shared deliveries are one of them, not copied. */
+export function arrayPieces(deliveries: Messages, replies: Messages, run: Run | undefined): Buffer[] {
+  const own = run ? [] : deliveries;
+  const bytes = Buffer.allocUnsafe(arraySize(own, replies, undefined));
+  writeArray(own, replies, undefined, bytes, 0);
+  if (!run) return [bytes];
+  if (replies.length === 0) return [bytes.subarray(0, 1), run.bytes, bytes.subarray(1)];
+  // The replies' opening bracket becomes the comma in front of them.
+  bytes[0] = COMMA;
+  return [Buffer.of(OPEN), run.bytes, bytes];
+}

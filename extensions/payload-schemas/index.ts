@@ -78,10 +78,10 @@ function guard(server: BayeuxServer, check: Check): ChannelListener {
     return refusalOf(problem);
   };
   return {
-    onMessage(sender, channel, message) {
+    onMessage(_, channel, message) {
       const found = check(message.data);
-      if (!(found instanceof Promise)) return found && refuse(found, channel.id, !sender);
-      return found.then((problem) => problem && refuse(problem, channel.id, !sender));
+      if (!(found instanceof Promise)) return found && refuse(found, channel.id, !message.clientId);
+      return found.then((problem) => problem && refuse(problem, channel.id, !message.clientId));
     },
   };
 }

@@ -1,4 +1,5 @@
 import type { Refusal } from '../errors/refusal.js';
+import { refusals } from '../errors/refusals.js';
 import type { EncodedMessage } from '../message/encoded-message.js';
 import type { Request } from '../pipeline/request.js';
 import type { Core } from '../server/core.js';
@@ -37,8 +38,10 @@ export abstract class Link<P extends Peer = Peer> {
   /** Writes whatever is due. */
   abstract flush(): void;
 
-  /** A newer connect has taken the place of the one held here. */
-  displaced(): void {}
+  /** A newer connect or handshake has taken the place of the connect that was held here. */
+  displaced(connect: Request): void {
+    void this.core.replies.send(connect, refusals.connectDisplaced);
+  }
 
   /** `abruptly` says why, if the client has lost messages and must notice at once. */
   sessionEnded(_abruptly: Refusal | undefined): void {}

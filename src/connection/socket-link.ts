@@ -63,7 +63,9 @@ export class SocketLink extends Link<SocketPeer> implements SocketHandle {
   answer(request: Request, reply: EncodedMessage): void {
     if (this.#isClosed) return;
     (this.#replies ??= []).push(reply);
-    if (request.message.channel === CONNECT) this.#hasConnectReply = true;
+    // A refused connect closes no batch, unless it is the session's last.
+    const carriesDeliveries = request.reply.successful === true || request.session?.hasEnded === true;
+    if (request.message.channel === CONNECT && carriesDeliveries) this.#hasConnectReply = true;
     if (!request.opensSession) return this.wake();
     // The client must have its clientId before it gets any delivery.
     this.flush();
@@ -126,7 +128,11 @@ export class SocketLink extends Link<SocketPeer> implements SocketHandle {
   #bind(session: ServerSession): void {
     if (this.#isClosed) return;
     this.#countUnwritten(0);
-    if (this.session !== session) this.detach();
+    if (this.session !== session) {
+      const held = this.session?.held;
+      this.detach();
+      if (held?.link === this) this.displaced(held);
+    }
     this.session = session;
     session.link = this;
     if (session.queue.isDue) this.wake();

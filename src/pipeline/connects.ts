@@ -17,7 +17,8 @@ export class Connects {
 
   handle(request: Request, session: ServerSession): Refusal | undefined {
     const { link, message } = request;
-    this.#unhold(session)?.link.displaced();
+    const older = this.#unhold(session);
+    older?.link.displaced(older);
     session.queue.acknowledge(message);
     // A connection that closed while this connect was in a hook must not become the session's.
     const isOpen = link.peer.isOpen && link.session === session;

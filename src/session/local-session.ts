@@ -50,13 +50,14 @@ export class LocalSession {
     if (typeof listener !== 'function') throw errorOf('INVALID_ARGUMENT', 'the listener', 'a function');
     const id = withoutTrailingSlash(String(channelId));
     // Messages can come ahead of the reply.
-    const listeners = this.#listeners.get(id) ?? new Map<MessageListener, number>();
-    const isNew = !listeners.has(listener);
-    this.#listeners.set(id, listeners.set(listener, this.#lastId));
+    const { committer } = this.#core;
+    const isNew = !this.#listeners.get(id)?.has(listener);
+    const lastId = this.#lastId;
+    committer.applyOrHold(() => this.#listeners.set(id, (this.#listeners.get(id) ?? new Map()).set(listener, lastId)));
     try {
       return await this.#send({ ...fields, channel: SUBSCRIBE, subscription: channelId });
     } catch (error) {
-      if (isNew) this.#removeListener(id, listener);
+      if (isNew) committer.applyOrHold(() => this.#removeListener(id, listener));
       throw error;
     }
   }

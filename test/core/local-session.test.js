@@ -1,3 +1,5 @@
+import t from 'tap';
+import { startServer } from '../support/server.js';
 import { dataOf, idsOf, scenario, SOCKET, sweeps } from '../support/scenario.js';
 
 async function newLocal(server, fields) {
@@ -159,3 +161,16 @@ scenario(
     t.strictSame(heard, [{ data: Uint8Array.of(1, 2, 3), last: true }]);
   },
 );
+
+t.test('a subscribe in a task that is run three times leaves one listener', async (t) => {
+  const { server } = await startServer(t);
+  const local = server.newLocalSession();
+  await local.handshake();
+  const heard = [];
+  await server.scheduler.runTask(async (tx) => {
+    await local.subscribe('/news', (message) => heard.push(message.data));
+    if (tx.attempt < 3) throw Object.assign(new Error('again'), { shouldRetry: true });
+  });
+  await server.publish('/news', 1);
+  t.strictSame(heard, [1]);
+});

@@ -93,7 +93,6 @@ class Driver {
       const request = { message: { clientId: this.clientId, ...fields, id: String(this.requests.size) }, replies: 0 };
       request.done = new Promise((resolve) => (request.settle = resolve));
       this.requests.set(request.message.id, request);
-      if (['/meta/connect', '/meta/handshake'].includes(fields.channel)) this.#noteRival(request);
       return request;
     });
     this.sendText(JSON.stringify(requests.map(({ message }) => message)), requests);
@@ -116,19 +115,6 @@ class Driver {
     this.#socket = undefined;
     this.#abort.abort();
     this.#abort = new AbortController();
-  }
-
-  /** A connect on a socket goes unanswered if a newer connect, or a new session, takes its place. */
-  #noteRival(rival) {
-    rival.isOnSocket = this.transport === 'websocket';
-    const open = [...this.requests.values()].filter(
-      (each) => 'isOnSocket' in each && each.replies === 0 && !each.hasEnded,
-    );
-    if (open.length === 1) return;
-    for (const each of open.filter(({ isOnSocket, message }) => isOnSocket && message.channel === '/meta/connect')) {
-      each.isExcused = true;
-      each.settle();
-    }
   }
 
   async #overSocket(text) {
