@@ -1,12 +1,36 @@
-// A poll's response is small and whole, yet `response.end(body)` takes it through a corked stream as three
-// chunks. Node still makes the head and sees the response to its end; only the bytes go the short way.
+// A poll's response is small, whole, and but for its length has the head of the one before. Node would
+// build that head anew, and take the body through a corked stream as three chunks. It still makes the
+// first head of each second and sees every response to its end; only the bytes go the short way.
 import { ServerResponse } from 'node:http';
 import { borrow, descriptorOf, writeSoon } from './direct-write.js';
 
 /** The kernel takes this much at once from a client that has read its last response. */
 const MAX_DIRECT_BYTES = 32 * 1024;
 
-type Response = ServerResponse & { _header?: unknown; _headerSent?: boolean };
+type Response = ServerResponse & { _header?: unknown; _headerSent?: boolean; maxRequestsOnConnectionReached?: boolean };
+
+/** The head of an endpoint's ordinary response, around its length. It is valid while its `Date` is. */
+export class UsualHead {
+  #second = 0;
+  #before = '';
+  #after = '';
+
+  /** As `writeHead`, for a response that has no headers of its own. False if there is no head to reuse. */
+  reuse(response: Response, size: number): boolean {
+    if (this.#second !== currentSecond() || !isOrdinary(response)) return false;
+    response._header = this.#before + size + this.#after;
+    return true;
+  }
+
+  /** Takes the head that `writeHead` has just made for such a response. */
+  learn(response: Response): void {
+    const parts =
+      typeof response._header === 'string' && /^(.*\r\ncontent-length: )\d+(\r\n.*)$/s.exec(response._header);
+    if (!parts || !isOrdinary(response)) return;
+    [, this.#before = '', this.#after = ''] = parts;
+    this.#second = currentSecond();
+  }
+}
 
 /**
  * As `response.end(body)` after `writeHead`, where `fill` writes the body's `size` bytes at an offset.
@@ -26,7 +50,20 @@ export function endDirectly(response: Response, size: number, fill: (target: Buf
   return true;
 }
 
-/** Not HTTP/2, not a test's stand-in, and not wrapped by middleware that compresses or records the body. */
+const currentSecond = (): number => Math.floor(Date.now() / 1000);
+
+/** Not HTTP/2, not a test's stand-in, and not wrapped by middleware that compresses or records the response. */
 function isUntouched(response: Response): boolean {
-  return response._headerSent === false && response.end === ServerResponse.prototype.end;
+  const { prototype } = ServerResponse;
+  return response._headerSent === false && response.end === prototype.end && response.writeHead === prototype.writeHead;
+}
+
+/** Making its head would decide nothing about the connection, which stays open. */
+function isOrdinary(response: Response): boolean {
+  return (
+    isUntouched(response) &&
+    response.shouldKeepAlive &&
+    !response.maxRequestsOnConnectionReached &&
+    response.req.httpVersionMinor === 1
+  );
 }

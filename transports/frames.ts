@@ -8,6 +8,7 @@ import { knownRun, sharedRun } from './shared-runs.js';
 /** CometD's Java client refuses a message over 64 KiB. One of ours that is larger than this travels alone. */
 const MAX_FRAME_BYTES = 32 * 1024;
 const FINAL_TEXT_FRAME = 0x81;
+const END_OF_ARRAY = Buffer.from(']');
 
 type Messages = readonly EncodedMessage[];
 
@@ -24,25 +25,42 @@ function frameOf(deliveries: Messages, replies: Messages): Buffer {
   if (isShared && run.frame) return run.frame;
 
   const size = arraySize(deliveries, replies, run);
-  const headerSize = size < 126 ? 2 : size < 65536 ? 4 : 10;
+  const headerSize = headerSizeFor(size);
   const frame = isShared ? Buffer.allocUnsafe(headerSize + size) : borrow(headerSize + size);
-  frame[0] = FINAL_TEXT_FRAME;
-  frame[1] = size < 126 ? size : size < 65536 ? 126 : 127;
-  if (headerSize === 4) frame.writeUInt16BE(size, 2);
-  if (headerSize === 10) frame.writeBigUInt64BE(BigInt(size), 2);
+  writeHeader(frame, size);
   writeArray(deliveries, replies, run, frame, headerSize);
   if (isShared) run.frame = frame;
   return frame;
 }
 
-/** As many frames as these messages need. The replies join the last deliveries if they fit. */
+/** As many frames as these messages need, in pieces to keep. The replies join the last deliveries if they fit. */
 export function framesOf(deliveries: Messages, replies: Messages): Buffer[] {
   const groups = inGroups(deliveries);
   const last = groups.pop() ?? [];
-  const frames = groups.map((group) => keep(frameOf(group, [])));
+  const frames = groups.flatMap(piecesOf);
   if (arraySize(last, replies, undefined) <= MAX_FRAME_BYTES) return [...frames, keep(frameOf(last, replies))];
-  if (last.length > 0) frames.push(keep(frameOf(last, [])));
-  return [...frames, ...inGroups(replies).map((group) => keep(frameOf([], group)))];
+  if (last.length > 0) frames.push(...piecesOf(last));
+  return [...frames, ...inGroups(replies).flatMap(piecesOf)];
+}
+
+/** A message that travels alone is bytes already, and is sent as they are. */
+function piecesOf(group: Messages): Buffer[] {
+  const content = group[0]?.content;
+  if (typeof content !== 'object' || content.length < MAX_FRAME_BYTES) return [keep(frameOf(group, []))];
+  const start = Buffer.allocUnsafe(headerSizeFor(content.length + 2) + 1).fill('[');
+  writeHeader(start, content.length + 2);
+  return [start, content, END_OF_ARRAY];
+}
+
+function headerSizeFor(size: number): number {
+  return size < 126 ? 2 : size < 65536 ? 4 : 10;
+}
+
+function writeHeader(frame: Buffer, size: number): void {
+  frame[0] = FINAL_TEXT_FRAME;
+  frame[1] = size < 126 ? size : size < 65536 ? 126 : 127;
+  if (size >= 65536) frame.writeBigUInt64BE(BigInt(size), 2);
+  else if (size >= 126) frame.writeUInt16BE(size, 2);
 }
 
 function inGroups(messages: Messages): EncodedMessage[][] {

@@ -2,7 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify';
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { EncodedMessage, Refusal, RequestPeer, ServerTransport } from '../src/index.js';
 import { browserCookie, browserIdOf, HttpContext } from './context.js';
-import { endDirectly } from './direct-response.js';
+import { endDirectly, type UsualHead } from './direct-response.js';
 import { arrayPieces, arraySize, writeArray } from './json-array.js';
 import type { Endpoint } from './options.js';
 import { sharedRun } from './shared-runs.js';
@@ -61,7 +61,7 @@ export class HttpPeer implements RequestPeer {
     }
     const run = sharedRun(deliveries);
     const size = arraySize(deliveries, replies, run);
-    if (!writeHead(reply, this.#endpoint, 200, contentType, size)) return;
+    if (!writeHead(reply, this.#endpoint, 200, contentType, size, this.#endpoint.usualHead)) return;
     if (endDirectly(reply.raw, size, (target, offset) => writeArray(deliveries, replies, run, target, offset))) return;
     end(reply, this.#endpoint, arrayPieces(deliveries, replies, run));
   }
@@ -96,14 +96,25 @@ function writeText(reply: FastifyReply, endpoint: Endpoint, status: number, type
 }
 
 /** False if one of the host's hooks or timeouts has answered in our place. */
-function writeHead(reply: FastifyReply, { server }: Endpoint, status: number, type: string, size: number): boolean {
-  if (reply.raw.headersSent) return false;
+function writeHead(
+  reply: FastifyReply,
+  { server }: Endpoint,
+  status: number,
+  type: string,
+  size: number,
+  usual?: UsualHead,
+): boolean {
+  const { raw } = reply;
+  if (raw.headersSent) return false;
   const headers = reply.getHeaders() as OutgoingHttpHeaders;
+  if (server.state === 'stopping' && reply.request.raw.httpVersionMajor === 1) headers.connection = 'close';
+  const isUsual = Object.keys(headers).length === 0;
+  if (isUsual && usual?.reuse(raw, size)) return true;
   headers['content-type'] = type;
   headers['content-length'] = size;
   headers['cache-control'] = 'no-cache, no-store';
-  if (server.state === 'stopping' && reply.request.raw.httpVersionMajor === 1) headers.connection = 'close';
-  reply.raw.writeHead(status, headers);
+  raw.writeHead(status, headers);
+  if (isUsual) usual?.learn(raw);
   return true;
 }
 

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { BayeuxServer, milliseconds } from '../src/index.js';
+import type { UsualHead } from './direct-response.js';
 
 const TRANSPORTS = ['websocket', 'long-polling', 'callback-polling'] as const;
 
@@ -67,4 +68,5 @@ export type TransportSettings = z.output<typeof transportSettings>;
 /** What each transport works with. */
 export interface Endpoint extends TransportSettings {
   readonly server: BayeuxServer;
+  readonly usualHead: UsualHead;
 }

@@ -3,6 +3,7 @@ import type { WebSocket } from 'ws';
 import { parseOptions, type Refusal } from '../src/index.js';
 import { mendContentType, readBody } from './body.js';
 import { callbackPoll } from './callback-polling.js';
+import { UsualHead } from './direct-response.js';
 import { turnAway } from './http-peer.js';
 import { longPoll } from './long-polling.js';
 import { type BayeuxPluginOptions, type Endpoint, pluginOptions } from './options.js';
@@ -16,7 +17,7 @@ import { serveSocket } from './websocket.js';
  * with the app. It is encapsulated: the host's body parsers, hooks and routes stay as they are.
  */
 export const bayeux: FastifyPluginAsync<BayeuxPluginOptions> = async (fastify, options) => {
-  const endpoint: Endpoint = parseOptions(pluginOptions, options, 'plugin options');
+  const endpoint: Endpoint = { ...parseOptions(pluginOptions, options, 'plugin options'), usualHead: new UsualHead() };
   const { server, transports } = endpoint;
   const path = endpoint.path.replace(/\/+$/, '');
 

@@ -46,11 +46,12 @@ export class Committer {
     return this.#submit(NO_CHANGES, [effect], false);
   }
 
-  async commitTransaction(changes: Changes, effects: readonly Effect[]): Promise<Conflict | undefined> {
-    const conflict = await this.#submit(changes, effects, true);
+  commitTransaction(changes: Changes, effects: readonly Effect[]): Promise<Conflict | undefined> {
+    const { node } = this.#core;
+    const commit = this.#submit(changes, effects, true);
+    if (!node.isClustered || effects.length === 0) return commit;
     // A subscription that the task has made is in force everywhere by the time the task settles.
-    if (!conflict && effects.length > 0) await this.#core.node.followingAll();
-    return conflict;
+    return commit.then(async (conflict) => conflict ?? void (await node.followingAll()));
   }
 
   /**
