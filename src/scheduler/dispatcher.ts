@@ -2,14 +2,15 @@ import { errorOf, PerihelionError } from '../errors/error.js';
 import { Claim, Gates } from './gates.js';
 import type { SchedulerHost } from './host.js';
 import type { Job, Outcome } from './job.js';
+import { JobList } from './job-list.js';
 import type { SchedulerSettings } from './options.js';
 import { Runner } from './runner.js';
 
 /** Takes each job past what it waits for (its delay, other jobs, its gates) to the runner, and on to its outcome. */
 export class Dispatcher {
   readonly runner: Runner;
-  /** Every job that has no outcome yet, oldest first. */
-  readonly #jobs = new Set<Job>();
+  /** Every job that has no outcome yet. */
+  readonly #jobs = new JobList();
   readonly #gates = new Gates<Job>((job) => this.runner.run(job));
   readonly #host: SchedulerHost;
   readonly #idleWaiters = new Set<() => void>();
@@ -59,14 +60,14 @@ export class Dispatcher {
   /** Cancels the jobs that have not begun or are pausing, and keeps the others from repeating. */
   cancelWaiting(error: PerihelionError): void {
     // Newest first, so that each gets this error and not that of a job which it comes after.
-    for (const job of [...this.#jobs].reverse()) {
+    for (const job of this.#jobs.newestFirst()) {
       if (!job.progress || job.isAsleep) this.cancel(job, error);
       else if (job.repeat) job.repeat.stoppedBy = error;
     }
   }
 
   cancelAll(error: PerihelionError): void {
-    for (const job of [...this.#jobs].reverse()) this.cancel(job, error);
+    for (const job of this.#jobs.newestFirst()) this.cancel(job, error);
   }
 
   /** Resolves when no job is due, or after `timeout`. */

@@ -40,6 +40,10 @@ export class Job {
   observer: ((outcome: Outcome) => void) | undefined;
   /** The call whose hook is waiting for this task, if any. */
   caller: AmbientCall | undefined;
+  /** Its place among the unfinished jobs of its scheduler. */
+  list: object | undefined;
+  older: Job | undefined;
+  newer: Job | undefined;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(task: Task, owner: string | undefined) {

@@ -82,7 +82,8 @@ export class Runner {
   }
 
   async #attempt(job: Job, progress: Progress): Promise<Verdict | undefined> {
-    await this.#pacer.pause();
+    const pause = this.#pacer.pause();
+    if (pause) await pause;
     const workspace = new Workspace(await this.#host.engine());
     if (!job.task) return undefined;
     if (++progress.attempts > 1) this.retries++;

@@ -2,16 +2,26 @@ import type { Changes, Engine, Entry } from '../engine/engine.js';
 import { errorOf } from '../errors/error.js';
 import { compareKeys } from './keys.js';
 
+const NOTHING: ReadonlyMap<string, never> = new Map<string, never>();
+
 /** The store as one run of a task sees it: what it has read from the engine, under what it has written. */
 export class Workspace implements Changes {
-  readonly reads = new Map<string, string | undefined>();
-  readonly lists = new Map<string, readonly Entry[]>();
   readonly writes = new Map<string, string | undefined>();
   readonly #engine: Engine;
+  #reads: Map<string, string | undefined> | undefined;
+  #lists: Map<string, readonly Entry[]> | undefined;
   #isOpen = true;
 
   constructor(engine: Engine) {
     this.#engine = engine;
+  }
+
+  get reads(): ReadonlyMap<string, string | undefined> {
+    return this.#reads ?? NOTHING;
+  }
+
+  get lists(): ReadonlyMap<string, readonly Entry[]> {
+    return this.#lists ?? NOTHING;
   }
 
   get hasRead(): boolean {
@@ -28,12 +38,16 @@ export class Workspace implements Changes {
 
   async get(key: string): Promise<string | undefined> {
     if (this.writes.has(key)) return this.writes.get(key);
-    return this.reads.has(key) ? this.reads.get(key) : this.#remember(this.reads, key, await this.#engine.get(key));
+    return this.reads.has(key)
+      ? this.reads.get(key)
+      : this.#remember((this.#reads ??= new Map<string, string | undefined>()), key, await this.#engine.get(key));
   }
 
   async list(prefix: string): Promise<readonly Entry[]> {
     const written = [...this.writes].filter(([key]) => key.startsWith(prefix));
-    const stored = this.lists.get(prefix) ?? this.#remember(this.lists, prefix, await this.#engine.list(prefix));
+    const stored =
+      this.lists.get(prefix) ??
+      this.#remember((this.#lists ??= new Map<string, readonly Entry[]>()), prefix, await this.#engine.list(prefix));
     if (written.length === 0) return stored;
 
     const merged = new Map(stored);

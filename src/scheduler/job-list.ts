@@ -1,0 +1,38 @@
+import type { Job } from './job.js';
+
+/**
+ * Jobs, linked through themselves. A Set that many jobs pass through keeps rebuilding its table, and the
+ * old tables hold finished jobs until a full collection.
+ */
+export class JobList {
+  size = 0;
+  #newest: Job | undefined;
+
+  has(job: Job): boolean {
+    return job.list === this;
+  }
+
+  add(job: Job): void {
+    job.list = this;
+    job.older = this.#newest;
+    if (this.#newest) this.#newest.newer = job;
+    this.#newest = job;
+    this.size++;
+  }
+
+  delete(job: Job): void {
+    if (!this.has(job)) return;
+    const { older, newer } = job;
+    if (older) older.newer = newer;
+    if (newer) newer.older = older;
+    else this.#newest = older;
+    job.list = job.older = job.newer = undefined;
+    this.size--;
+  }
+
+  newestFirst(): Job[] {
+    const jobs: Job[] = [];
+    for (let job = this.#newest; job; job = job.older) jobs.push(job);
+    return jobs;
+  }
+}
