@@ -1,6 +1,6 @@
 // Fanning out is mostly system calls. `socket.write` adds a request object, a callback and a tick to each,
 // though an idle TCP socket is a non-blocking descriptor that `writeSync` serves without them. And each
-// call leaves the processor's caches cold, so the calls of one tick are made in a row, after its JavaScript.
+// call leaves the processor's caches cold, so calls are made several in a row, between stretches of JavaScript.
 import { writeSync } from 'node:fs';
 import type { Duplex } from 'node:stream';
 
@@ -10,6 +10,9 @@ type Handled = Duplex & { _handle?: { fd?: number } | null; encrypted?: boolean 
 const arena = Buffer.allocUnsafeSlow(128 * 1024);
 let arenaUsed = 0;
 
+/** A longer row would keep the first sockets waiting, and let the last go cold again. */
+const MAX_PENDING = 32;
+let isTickQueued = false;
 let pending: { readonly stream: Duplex; readonly descriptor: number; readonly bytes: Buffer }[] = [];
 
 /**
@@ -46,9 +49,16 @@ function write(stream: Duplex, descriptor: number, bytes: Buffer): void {
   if (written < bytes.length) stream.write(keep(bytes.subarray(written)));
 }
 
-/** As `stream.write(bytes)`, at the end of this tick. Whoever else writes to the stream must call `writePending` first. */
+/** As `stream.write(bytes)`, by the end of this tick. Whoever else writes to the stream must call `writePending` first. */
 export function writeSoon(stream: Duplex, descriptor: number, bytes: Buffer): void {
-  if (pending.push({ stream, descriptor, bytes }) === 1) process.nextTick(writePending);
+  if (!isTickQueued) process.nextTick(endTick);
+  isTickQueued = true;
+  if (pending.push({ stream, descriptor, bytes }) === MAX_PENDING) writePending();
+}
+
+function endTick(): void {
+  isTickQueued = false;
+  writePending();
 }
 
 export function writePending(): void {

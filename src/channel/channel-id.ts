@@ -2,17 +2,19 @@ import { isChannelId } from '../message/schemas.js';
 
 export { isChannelId };
 
+// Every message meets these several times, so each first looks at the one character that rules most ids out.
+
 /** Leaves "//" and the like as they are, so that they stay invalid. */
 export function withoutTrailingSlash(id: string): string {
-  return id.endsWith('/') && !id.endsWith('//') && id.length > 1 ? id.slice(0, -1) : id;
+  return id[id.length - 1] === '/' && !id.endsWith('//') && id.length > 1 ? id.slice(0, -1) : id;
 }
 
 export function isMeta(id: string): boolean {
-  return id.startsWith('/meta/') || id === '/meta';
+  return id[1] === 'm' && (id.startsWith('/meta/') || id === '/meta');
 }
 
 export function isService(id: string): boolean {
-  return id.startsWith('/service/') || id === '/service';
+  return id[1] === 's' && (id.startsWith('/service/') || id === '/service');
 }
 
 /** Whether what is published there goes to subscribers. */
@@ -21,7 +23,7 @@ export function isBroadcast(id: string): boolean {
 }
 
 export function isWildcard(id: string): boolean {
-  return id.endsWith('/*') || id.endsWith('/**');
+  return id[id.length - 1] === '*' && (id.endsWith('/*') || id.endsWith('/**'));
 }
 
 /** Whether every channel that `id` names is one that `pattern` names. Either may be a wildcard. */

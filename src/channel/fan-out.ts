@@ -4,6 +4,17 @@ import type { Delivery } from '../session/outbox.js';
 import type { ServerSession } from '../session/server-session.js';
 import type { ServerChannel } from './server-channel.js';
 
+/** One broadcast on its way to the subscribers of one matching channel. */
+interface Reach {
+  readonly channel: ServerChannel;
+  readonly delivery: Delivery;
+  readonly position: number;
+  readonly serial: number;
+  readonly excluded: ServerSession | null;
+  /** If that channel is a wildcard under a policy. */
+  readonly verdicts: WildcardVerdicts | undefined;
+}
+
 /** Hands a committed broadcast to this node's subscribers, once each. */
 export class FanOut {
   readonly #core: Core;
@@ -24,12 +35,9 @@ export class FanOut {
       const { members } = route[index] as ServerChannel;
       if (members === undefined) continue;
       const verdicts = route[index] === channel ? undefined : this.#verdictsOf(channel);
-      for (const session of members instanceof Set ? members : [members]) {
-        if (session.lastBroadcast === serial) continue;
-        session.lastBroadcast = serial;
-        if (position > 0 && session.cursors?.get(channel.id)?.takesLive(position) === false) continue;
-        if (session !== excluded) void this.#core.outbox.offer(session, delivery, verdicts?.allows(session) ?? true);
-      }
+      const reach = { channel, delivery, position, serial, excluded, verdicts };
+      if (members instanceof Set) for (const session of members) this.#offer(session, reach);
+      else this.#offer(members, reach);
     }
   }
 
@@ -48,6 +56,13 @@ export class FanOut {
       else if (timeout < 0) timeout = this.#core.settings.maxLazyTimeout;
     }
     return timeout;
+  }
+
+  #offer(session: ServerSession, { channel, delivery, position, serial, excluded, verdicts }: Reach): void {
+    if (session.lastBroadcast === serial) return;
+    session.lastBroadcast = serial;
+    if (position > 0 && session.cursors?.get(channel.id)?.takesLive(position) === false) return;
+    if (session !== excluded) void this.#core.outbox.offer(session, delivery, verdicts?.allows(session) ?? true);
   }
 
   #verdictsOf(channel: ServerChannel): WildcardVerdicts | undefined {

@@ -9,14 +9,22 @@ import { andThen, type MaybePromise } from '../util/maybe-promise.js';
 
 /** The channel that a client names, which is created if the client may do that. */
 export function channelFor(
+  core: Core,
+  session: ServerSession,
+  id: string,
+  message: Message,
+  denied: (reason: string) => Refusal,
+): MaybePromise<ServerChannel | Refusal> {
+  return core.channels.get(id) ?? create(core, session, id, message, denied);
+}
+
+function create(
   { channels, security, settings, heap }: Core,
   session: ServerSession,
   id: string,
   message: Message,
   denied: (reason: string) => Refusal,
 ): MaybePromise<ServerChannel | Refusal> {
-  const known = channels.get(id);
-  if (known) return known;
   if (heap.isSpent) return refusals.serverFull;
   // An extension may have rewritten the name since it was validated.
   if (!channels.isValidId(id) || id.endsWith('/')) return refusals.channelInvalid;

@@ -1,53 +1,74 @@
 import { isMeta, isWildcard } from '../channel/channel-id.js';
 import type { ServerChannel } from '../channel/server-channel.js';
+import type { Screened } from '../commit/screening.js';
 import { PerihelionError } from '../errors/error.js';
 import { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import { type Denial, refusalFor } from '../security/security.js';
 import type { Core } from '../server/core.js';
 import type { ServerSession } from '../session/server-session.js';
-import { andThen } from '../util/maybe-promise.js';
+import { proceed } from '../util/maybe-promise.js';
 import { channelFor } from './channel-for.js';
 import type { Outcome, Request } from './request.js';
 
-/** A client's publish: the channel, the permission, the listeners, any service, then the commit. */
+/** A client's publish: the channel, the permission, the listeners, any service, the extensions, then the commit. */
 export function publish(core: Core, request: Request, session: ServerSession): Outcome {
   const { message } = request;
   if (isWildcard(message.channel)) return refusals.publishDenied('wildcard_channel');
-  return andThen(channelFor(core, session, message.channel, message, refusals.channelCreateDenied), (channel) => {
-    if (channel instanceof Refusal) return channel;
-    const denial = core.security.check('publish', session, channel, message);
-    return andThen(denial, (denial) => refuse(session, channel, denial) ?? send(core, request, session, channel));
-  });
+  const channel = channelFor(core, session, message.channel, message, refusals.channelCreateDenied);
+  return proceed(channel, authorize, { core, request, session });
 }
 
-function refuse(session: ServerSession, channel: ServerChannel, denial: Denial | undefined): Refusal | undefined {
+/** What the steps share. They take it as an argument, because closures would cost each publish an allocation a step. */
+interface Publish {
+  readonly core: Core;
+  readonly request: Request;
+  readonly session: ServerSession;
+}
+
+interface PublishTo extends Publish {
+  readonly channel: ServerChannel;
+}
+
+function authorize(channel: ServerChannel | Refusal, { core, request, session }: Publish): Outcome {
+  if (channel instanceof Refusal) return channel;
+  const denial = core.security.check('publish', session, channel, request.message);
+  return proceed(denial, askListeners, { core, request, session, channel });
+}
+
+function askListeners(denial: Denial | undefined, publish: PublishTo): Outcome {
+  const { core, request, session, channel } = publish;
   if (denial !== undefined) return refusalFor(denial, refusals.publishDenied);
   if (isMeta(channel.id)) return refusals.publishDenied('meta_channel');
-  return session.hasEnded ? refusals.sessionUnknown : undefined;
+  if (session.hasEnded) return refusals.sessionUnknown;
+  if (request.ambient && core.publisher.holdFromClient(session, channel, request.message)) return undefined;
+  return proceed(core.screening.askListeners(session, channel, request.message), callService, publish);
 }
 
-function send(core: Core, request: Request, session: ServerSession, channel: ServerChannel): Outcome {
-  const { publisher, screening, services } = core;
-  const { message } = request;
-  if (request.ambient && publisher.holdFromClient(session, channel, message)) return undefined;
-  return andThen(screening.askListeners(session, channel, message), (verdict) => {
-    if (verdict !== undefined) return verdict === 'consumed' ? undefined : verdict;
-    const crowded = services.call(session, channel, message);
-    const screened = crowded
-      ? crowded.then(() => screening.finish(session, channel, message))
-      : screening.finish(session, channel, message);
-    return andThen(screened, (json) => {
-      if (typeof json !== 'string') return json;
-      request.commit = publisher
-        .commit(session, channel, json)
-        ?.then(committed, (error: unknown) => failed(core, error));
-      return undefined;
-    });
-  });
+function callService(verdict: Refusal | 'consumed' | undefined, publish: PublishTo): Outcome {
+  const { core, request, session, channel } = publish;
+  if (verdict !== undefined) return verdict === 'consumed' ? undefined : verdict;
+  return proceed(core.services.call(session, channel, request.message), askExtensions, publish);
 }
 
-const committed = (): undefined => undefined;
+function askExtensions(_: unknown, publish: PublishTo): Outcome {
+  const { core, request, session, channel } = publish;
+  return proceed(core.screening.finish(session, channel, request.message), commit, publish);
+}
+
+function commit(json: Screened, { core, request, session, channel }: PublishTo): Outcome {
+  if (typeof json !== 'string') return json;
+  const committing = core.publisher.commit(session, channel, json);
+  if (committing) request.commit = outcomeOf(committing, core);
+  return undefined;
+}
+
+function outcomeOf(committing: Promise<unknown>, core: Core): Promise<Refusal | undefined> {
+  return committing.then(
+    () => undefined,
+    (error: unknown) => failed(core, error),
+  );
+}
 
 function failed({ hooks }: Core, error: unknown): Refusal {
   const code: string = error instanceof PerihelionError ? error.code : '';

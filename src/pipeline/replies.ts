@@ -2,7 +2,7 @@ import { isMeta } from '../channel/channel-id.js';
 import type { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import { EncodedMessage } from '../message/encoded-message.js';
-import type { Message } from '../message/message.js';
+import { CONNECT, type Message } from '../message/message.js';
 import type { Core } from '../server/core.js';
 import { ExtensionList } from '../server/extension-list.js';
 import type { Extension } from '../server/hook-types.js';
@@ -56,6 +56,8 @@ export class Replies {
       for (const field of Object.keys(reply)) if (!ECHOED.has(field)) delete reply[field];
       this.#refuse(request, veto);
     }
+    const plain = !veto && isPlainConnectReply(reply) && plainReply(reply);
+    if (plain) return request.link.answer(request, plain);
     let json: string;
     try {
       json = JSON.stringify(reply);
@@ -69,16 +71,23 @@ export class Replies {
   }
 }
 
+const PLAIN_ID = /^\w*$/;
 const ECHOED = new Set(['channel', 'id', 'subscription']);
 
 /**
- * Most replies say only that all went well. Their channel and id have passed validation and no hook has
- * seen them, so they are ASCII that needs no escaping.
+ * Most replies say only that all went well. Their channel and id must be known to be valid, and so ASCII
+ * that needs no escaping.
  */
 function plainReply({ channel, id, subscription, advice, ext }: Message): EncodedMessage | undefined {
   if (id === undefined || subscription !== undefined || advice !== undefined || ext !== undefined) return undefined;
   const json = `{"channel":"${channel}","id":"${id}","successful":true}`;
   return new EncodedMessage(json, json.length);
+}
+
+/** Whether the extensions, which see every connect's reply, have left this one plain. */
+function isPlainConnectReply(reply: Message): boolean {
+  if (reply.channel !== CONNECT || reply.successful !== true || reply.ext !== undefined) return false;
+  return typeof reply.id === 'string' && PLAIN_ID.test(reply.id) && Object.keys(reply).length === 3;
 }
 
 /** Copies what extensions might change, because refusals are shared. */

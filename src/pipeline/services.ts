@@ -38,8 +38,12 @@ export class Services {
 
   /** Starts the service nearest to `channel`, if any. A promise asks the session to wait, having too many calls. */
   call(session: ServerSession, channel: ServerChannel, message: Message): Promise<unknown> | undefined {
-    const service = this.#core.channels.routeOf(channel).findLast(hasService)?.setup.service;
-    if (!service) return undefined;
+    let service: Service | undefined;
+    for (const { setup } of this.#core.channels.routeOf(channel)) service = setup.service ?? service;
+    return service && this.#start(service, session, message);
+  }
+
+  #start(service: Service, session: ServerSession, message: Message): Promise<unknown> | undefined {
     const call = { channel: message.channel, id: message.id };
     const answer = (result: unknown): void => this.#answer(session, call, result);
     const fail = (error: unknown): void => answer(this.#failure(error, call));
@@ -84,5 +88,3 @@ export class Services {
     return refusals.serviceFailed;
   }
 }
-
-const hasService = (channel: ServerChannel): boolean => channel.setup.service !== undefined;

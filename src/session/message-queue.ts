@@ -2,6 +2,9 @@ import type { EncodedMessage } from '../message/encoded-message.js';
 import type { Message } from '../message/message.js';
 import type { QueueTotals } from './queue-totals.js';
 
+/** Shared by all empty queues, and never added to. */
+const NO_MESSAGES: EncodedMessage[] = [];
+
 /** The messages that wait for one session. Positions count them from the start of the session. */
 export class MessageQueue {
   /** @internal Whether something in it should leave now, as opposed to lazy messages only. */
@@ -10,7 +13,7 @@ export class MessageQueue {
   outsideBytes = 0;
   readonly #totals: QueueTotals;
   readonly #limit: number;
-  #messages: EncodedMessage[] = [];
+  #messages = NO_MESSAGES;
   #bytes = 0;
   /** The position of the first message. */
   #start = 0;
@@ -70,7 +73,9 @@ export class MessageQueue {
 
   /** @internal */
   push(message: EncodedMessage): void {
-    this.#messages.push(message);
+    // An empty array would grow by sixteen places, for what is often the only message.
+    if (this.#messages.length === 0) this.#messages = [message];
+    else this.#messages.push(message);
     this.#bytes += message.size;
     this.#totals.hold(message);
   }
@@ -121,7 +126,7 @@ export class MessageQueue {
 
   #discard(count: number): EncodedMessage[] {
     let gone = this.#messages;
-    if (count === gone.length) this.#messages = [];
+    if (count === gone.length) this.#messages = NO_MESSAGES;
     else gone = gone.splice(0, count);
     for (const message of gone) {
       this.#bytes -= message.size;

@@ -8,6 +8,23 @@ export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybeP
   return value instanceof Promise ? value.then(next) : next(value);
 }
 
+/** As `andThen`, for a step that takes its state as an argument and so needs no closure. */
+export function proceed<T, State, U>(
+  value: MaybePromise<T>,
+  next: (value: T, state: State) => MaybePromise<U>,
+  state: State,
+): MaybePromise<U> {
+  return value instanceof Promise ? proceedLater(value, next, state) : next(value, state);
+}
+
+function proceedLater<T, State, U>(
+  value: Promise<T>,
+  next: (value: T, state: State) => MaybePromise<U>,
+  state: State,
+): Promise<U> {
+  return value.then((late) => next(late, state));
+}
+
 /** Asks about each item in turn, and stops at the first answer that is not `undefined`. */
 export function firstAnswer<Item, Answer>(
   items: readonly Item[],
