@@ -5,6 +5,7 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import net from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { freePort } from '../../test/support/free-port.js';
 import { profileFlags } from './profile.js';
 import { benchPath, CORES } from './scope.js';
 
@@ -26,14 +27,6 @@ export function installPeers() {
   const flags = ['--prefix', benchPath('.'), '--ignore-scripts', '--no-audit'];
   const { status } = spawnSync('npm', ['ci', ...flags], { stdio: [0, 2, 2] });
   if (status !== 0) throw new Error('The peers could not be installed. Run `npm ci` in bench/ to see why.');
-}
-
-export async function freePort() {
-  const probe = net.createServer().listen(0, '127.0.0.1');
-  await once(probe, 'listening');
-  const { port } = probe.address();
-  await once(probe.close(), 'close');
-  return port;
 }
 
 async function untilListening(name, port, { child, output }) {

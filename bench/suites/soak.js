@@ -1,4 +1,5 @@
-import { freePort, startServer } from '../harness/servers.js';
+import { freePort } from '../../test/support/free-port.js';
+import { startServer } from '../harness/servers.js';
 
 async function soak(scope) {
   const censusPort = await freePort();
