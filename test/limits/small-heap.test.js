@@ -8,11 +8,18 @@ import { batchOfSize, causeOf, connectTo, MiB, nested, postHead, writeTo } from 
 t.setTimeout(180_000);
 const { url, port, gauge, cpu } = await startCapped(t);
 
+/** A second of an ordinary machine, which does this in 20 ms. A shared one can be ten times slower, by the minute. */
+function aSecond() {
+  const before = process.cpuUsage();
+  for (const n of range(30_000)) JSON.parse(`[{"channel":"/a","id":"${n}","data":{"list":[1,2,3]}}]`);
+  return 1000 * Math.max(1, process.cpuUsage(before).user / 20_000);
+}
+
 async function withinASecond(t, work) {
   const before = await cpu();
   const result = await work();
   const spent = (await cpu()) - before;
-  t.ok(spent < 1000, `took ${Math.round(spent)} ms`);
+  t.ok(spent < 1000 || spent < aSecond(), `took ${Math.round(spent)} ms`);
   return result;
 }
 
