@@ -2,7 +2,7 @@ import type { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import type { Limits } from '../server/options.js';
 import { rememberDigits } from './exact-numbers.js';
-import type { Message } from './message.js';
+import { CONNECT, type Message } from './message.js';
 import { isBatch } from './schemas.js';
 
 /** Reads a request body or socket message. The fields of its messages are yet to be checked. */
@@ -20,7 +20,8 @@ export function parseBatch(text: string, limits: Limits): Message[] | Refusal {
   if (text.length > 2 * limits.maxJsonDepth && isDeeperThan(limits.maxJsonDepth + 1, messages)) {
     return refusals.nestedTooDeep(limits.maxJsonDepth);
   }
-  rememberDigits(text, messages);
+  // Nothing of a connect is passed on, and with ack or polling most messages are connects.
+  if (messages.length > 1 || messages[0]?.channel !== CONNECT) rememberDigits(text, messages);
   return messages;
 }
 

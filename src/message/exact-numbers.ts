@@ -1,6 +1,8 @@
 // JSON.parse rounds 3889108265204450030 and turns 1.0 into 1, though a subscriber written in another
 // language may tell the difference. Server code gets ordinary numbers; beside the message we keep a
 // second parse in which such numbers are text, and put that text back wherever the number is unchanged.
+// Long strings are put back in the same way, which is quicker than to encode them.
+import { outlineOf, Verbatim } from './long-strings.js';
 import { isObject, type Message } from './message.js';
 
 /** A cheap first look, which may also match inside a string: many digits, an exponent, a trailing zero, -0. */
@@ -13,15 +15,16 @@ type Spelled = Message & { [SPELLINGS]?: unknown };
 
 /** Notes how the numbers of `messages` were spelled in `json`, from which they were parsed. */
 export function rememberDigits(json: string, messages: readonly Message[]): void {
-  if (!SUSPECT.test(json)) return;
+  const outline = outlineOf(json);
+  if (outline === undefined && !SUSPECT.test(json)) return;
   let isExact = true;
-  const marked = json.replace(STRING_OR_NUMBER, (token) => {
+  const marked = (outline?.json ?? json).replace(STRING_OR_NUMBER, (token) => {
     if (token.startsWith('"') || String(Number(token)) === token) return token;
     isExact = false;
     return `"#${token}"`;
   });
-  if (isExact) return;
-  const parsed: unknown = JSON.parse(marked);
+  if (isExact && outline === undefined) return;
+  const parsed: unknown = JSON.parse(marked, outline?.revive);
   const spellings: unknown[] = Array.isArray(parsed) ? parsed : [parsed];
   messages.forEach((message, index) => Object.defineProperty(message, SPELLINGS, { value: spellings[index] }));
 }
@@ -44,16 +47,22 @@ export function stringifyExactly(message: Spelled): string {
 }
 
 function stringify(value: unknown, spelling: unknown): string | undefined {
+  if (spelling instanceof Verbatim && value === spelling.text) return `"${value}"`;
   if (typeof value === 'number' && typeof spelling === 'string' && SPELLING.test(spelling)) {
     if (Object.is(Number(spelling.slice(1)), value)) return spelling.slice(1);
   }
   if (Array.isArray(value) && Array.isArray(spelling)) {
-    return `[${Array.from(value, (item, index) => stringify(item, spelling[index]) ?? 'null').join()}]`;
+    return `[${withCommas(Array.from(value, (item, index) => stringify(item, spelling[index]) ?? 'null'))}]`;
   }
   if (!isObject(value) || !isObject(spelling) || typeof value.toJSON === 'function') return JSON.stringify(value);
   const fields = Object.entries(value).flatMap(([key, inner]) => {
     const json = stringify(inner, Object.hasOwn(spelling, key) ? spelling[key] : undefined);
     return json === undefined ? [] : `${JSON.stringify(key)}:${json}`;
   });
-  return `{${fields.join()}}`;
+  return `{${withCommas(fields)}}`;
+}
+
+/** `join` would copy a long string again for each level that it lies in. */
+function withCommas(parts: readonly string[]): string {
+  return parts.length === 0 ? '' : parts.reduce((all, part) => `${all},${part}`);
 }

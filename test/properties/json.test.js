@@ -75,6 +75,26 @@ property('data that a hook has replaced is sent as the hook left it', [tokens, t
   assert.equal(plainly(JSON.parse(encode(forwardable(message))).data), plainly(message.data));
 });
 
+const LONG = 'x'.repeat(40_000);
+const longString = fc
+  .tuple(fc.constantFrom('', '#1.0', ':1e5,', 'é', '😀', '"', '\n', '\0'), fc.constantFrom('', '0', '\ud800'))
+  .map(([start, end]) => JSON.stringify(start + LONG + end));
+const beside = fc.oneof(number, fc.constantFrom('""', '"#1.0"', '"0"', '[1.0,{"a":"b"}]'), longString);
+
+property(
+  'long strings and the numbers beside them are forwarded as they came, unless a hook changes them',
+  [longString, beside, fc.boolean(), fc.constantFrom('"', '\n', 'y')],
+  (long, other, isKey, change) => {
+    const json = publishOf(`{${isKey ? long : '"a"'}:${other},"list":[${other},${long}]}`);
+    const [message] = parseBatch(json, limits);
+    assert.ok(encode(forwardable(message)) === json);
+    assert.ok(encode(decode(json)) === json);
+    message.data.list[1] = change + message.data.list[1].slice(1);
+    assert.ok(JSON.parse(encode(forwardable(message))).data.list[1] === message.data.list[1]);
+  },
+  300,
+);
+
 property(
   'a message is too deep if its brackets are',
   [tokens, fc.integer({ min: 1, max: 6 }), fc.boolean()],
