@@ -1,12 +1,10 @@
-import type { Changes, Conflict, Stamp } from '../engine/engine.js';
+import { type Changes, type Conflict, NO_CHANGES, type Stamp } from '../engine/engine.js';
 import type { Core } from '../server/core.js';
 import { Fifo } from '../util/fifo.js';
 import { InOrder } from '../util/in-order.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
 import { currentTransaction, outside } from './ambient.js';
 import type { Effect } from './effect.js';
-
-const NO_CHANGES: Changes = { reads: new Map(), lists: new Map(), writes: new Map() };
 
 /** The one way in for everything that clients can observe: commits effects, and applies them in commit order. */
 export class Committer {

@@ -34,6 +34,8 @@ export interface Changes {
   readonly writes: ReadonlyMap<string, string | undefined>;
 }
 
+export const NO_CHANGES: Changes = { reads: new Map(), lists: new Map(), writes: new Map() };
+
 /** Goes through only if every read and list would still give the same result, which makes it serializable. */
 export interface Commit extends Changes {
   readonly posts: readonly Post[];

@@ -12,16 +12,6 @@ export function expiryOf(time: number, maxAge: number): number {
   return Math.min(time + Math.ceil(maxAge), Number.MAX_SAFE_INTEGER);
 }
 
-/** The lowest number from `low` up to `high` that passes `test`, or else `high`. Those that pass must come last. */
-export function lowestThat(low: number, high: number, test: (candidate: number) => boolean): number {
-  while (low < high) {
-    const middle = low + Math.floor((high - low) / 2);
-    if (test(middle)) high = middle;
-    else low = middle + 1;
-  }
-  return low;
-}
-
 /** Frees expired entries in the background. `step` does a bounded part, and says whether more is due. */
 export class Sweeper {
   #timer: NodeJS.Timeout | undefined;

@@ -1,6 +1,6 @@
 import { type AmbientCall, type AmbientTransaction, outside, within } from '../commit/ambient.js';
 import type { Effect } from '../commit/effect.js';
-import type { Changes, Conflict } from '../engine/engine.js';
+import { type Conflict, NO_CHANGES } from '../engine/engine.js';
 import { errorOf } from '../errors/error.js';
 import { onAbort } from './abort.js';
 import type { SchedulerHost } from './host.js';
@@ -9,8 +9,6 @@ import type { Workspace } from './workspace.js';
 
 /** How a task's function ended. `interrupted` means that it timed out or was aborted, and may still be running. */
 type Ending = { kind: 'returned'; result: unknown } | { kind: 'threw' | 'interrupted'; error: unknown };
-
-const NO_CHANGES: Changes = { reads: new Map(), lists: new Map(), writes: new Map() };
 
 /** One run of a task: its function, what that holds back, and the commit. */
 export class Attempt implements AmbientTransaction {

@@ -28,10 +28,3 @@ export function engineKey({ prefix, maxBytes }: KeySpace, key: string): string {
   if (LONE_SURROGATE.test(key)) throw errorOf('INVALID_ARGUMENT', 'the key', 'a string without lone surrogates');
   return prefix + key;
 }
-
-/** The order of the keys' UTF-8 bytes, which is that of their code points but not that of `<`. */
-export function compareKeys(a: string, b: string): number {
-  let index = 0;
-  while (index < a.length && a.charCodeAt(index) === b.charCodeAt(index)) index++;
-  return (a.codePointAt(index) ?? -1) - (b.codePointAt(index) ?? -1);
-}

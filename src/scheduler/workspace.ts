@@ -1,6 +1,6 @@
 import type { Changes, Engine, Entry } from '../engine/engine.js';
 import { errorOf } from '../errors/error.js';
-import { compareKeys } from './keys.js';
+import { compareKeys } from '../util/sorted.js';
 
 const NOTHING: ReadonlyMap<string, never> = new Map<string, never>();
 

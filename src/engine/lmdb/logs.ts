@@ -1,5 +1,6 @@
+import { lowestThat } from '../../util/sorted.js';
 import type { Log, LogEntry, LogPage, Retention, Stamp } from '../engine.js';
-import { expiryOf, lowestThat, SWEEP_STEP } from '../retention.js';
+import { expiryOf, SWEEP_STEP } from '../retention.js';
 import { entryKey, headKey, logIdInSchedule, logIdOf, scheduleKey, type Tree } from './layout.js';
 
 /** Visiting a log costs about as much as freeing this many entries. */

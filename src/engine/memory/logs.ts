@@ -1,5 +1,6 @@
+import { lowestThat } from '../../util/sorted.js';
 import type { Log, LogEntry, LogPage, Stamp } from '../engine.js';
-import { expiryOf, lowestThat, SWEEP_STEP } from '../retention.js';
+import { expiryOf, SWEEP_STEP } from '../retention.js';
 import { SortedKeys } from './sorted-keys.js';
 
 const TIME_DIGITS = String(Number.MAX_SAFE_INTEGER).length;

@@ -1,4 +1,4 @@
-import { lowestThat } from '../retention.js';
+import { compareKeys, lowestThat } from '../../util/sorted.js';
 
 const MAX_RUN = 512;
 
@@ -42,19 +42,10 @@ export class SortedKeys {
 
   /** The first run that reaches as far as `key`. */
   #runIndexOf(key: string): number {
-    return lowestThat(0, this.#runs.length, (index) => !precedes(this.#runs[index]!.at(-1)!, key));
+    return lowestThat(0, this.#runs.length, (index) => compareKeys(this.#runs[index]!.at(-1)!, key) >= 0);
   }
 }
 
 function indexIn(run: readonly string[], key: string): number {
-  return lowestThat(0, run.length, (at) => !precedes(run[at]!, key));
-}
-
-/** UTF-8 sorts by code point, whereas `<` sorts by UTF-16 unit and so puts U+10000 before U+E000. */
-function precedes(left: string, right: string): boolean {
-  const shared = Math.min(left.length, right.length);
-  for (let at = 0; at < shared; at++) {
-    if (left.charCodeAt(at) !== right.charCodeAt(at)) return left.codePointAt(at)! < right.codePointAt(at)!;
-  }
-  return left.length < right.length;
+  return lowestThat(0, run.length, (at) => compareKeys(run[at]!, key) >= 0);
 }
