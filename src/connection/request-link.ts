@@ -7,6 +7,11 @@ import { NONE } from '../util/lists.js';
 import { Link, MAX_RESPONSE_BYTES } from './link.js';
 import type { RequestHandle, RequestPeer } from './peer.js';
 
+const NO_COOKIE =
+  'A request for a live session came without its browser cookie and got 402. For a cross-site page set browserCookieSameSite to "none"; for clients without cookies, trustClientSession.';
+const OTHER_COOKIE =
+  "A request for a live session came with another browser's cookie and got 402. That is harmless if several clients of one browser made its first handshakes at once: they handshake again.";
+
 /** One HTTP request: it collects a reply to each of its messages, then responds once. */
 export class RequestLink extends Link<RequestPeer> implements RequestHandle {
   readonly #replies: EncodedMessage[] = [];
@@ -88,13 +93,7 @@ export class RequestLink extends Link<RequestPeer> implements RequestHandle {
     const { browserId, isCookieless, context } = this.peer;
     if (session?.browserId === undefined || session.browserId === browserId) return session;
     if (settings.trustClientSession || (isCookieless && browserId === undefined)) return session;
-    const fault = browserId === undefined ? 'came without its browser cookie' : "came with another browser's cookie";
-    const remedy =
-      'For a cross-site page set browserCookieSameSite to "none"; for clients without cookies, trustClientSession';
-    hooks.logger.warn(
-      { address: context.remoteAddress },
-      `A request for a live session ${fault} and got 402. ${remedy}.`,
-    );
+    hooks.log('warn', { address: context.remoteAddress }, browserId === undefined ? NO_COOKIE : OTHER_COOKIE);
     return undefined;
   }
 }

@@ -90,6 +90,11 @@ export class BayeuxServer {
     this.#core.hooks.report(error, doing);
   }
 
+  /** Logs what a client has caused. Past fifty lines with one `message` in a minute, the rest are left out. */
+  warn(details: object, message: string): void {
+    this.#core.hooks.log('warn', details, message);
+  }
+
   // Hooks
 
   /** Null allows everything but the meta channels. */

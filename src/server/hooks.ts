@@ -3,6 +3,7 @@ import { errorOf } from '../errors/error.js';
 import { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import { NONE } from '../util/lists.js';
+import { LogLimit } from '../util/log-limit.js';
 import { consoleLogger, type Logger } from '../util/logger.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
 import type { Answer, ServerListener, Veto } from './hook-types.js';
@@ -15,6 +16,7 @@ export class Hooks {
   /** How many hooks have failed to answer. */
   failures = 0;
   readonly #timeout: number;
+  readonly #logLimit = new LogLimit();
 
   constructor(timeout: number) {
     this.#timeout = timeout;
@@ -48,9 +50,16 @@ export class Hooks {
     for (const listener of listeners) shield(listener, call, (error) => this.report(error, name));
   }
 
+  /** For a line that clients can cause again and again. */
+  log(level: 'warn' | 'error', details: object, message: string): void {
+    const cause = 'err' in details && details.err instanceof Error ? String(details.err.message) : '';
+    const text = this.#logLimit.admit(message, cause);
+    if (text !== undefined) this.logger[level](details, text);
+  }
+
   /** Logs a failure that has no caller to go to, and tells the application. */
   report(error: unknown, doing: string): void {
-    const log = (err: unknown, what: string): void => this.logger.error({ err }, `${what} failed`);
+    const log = (err: unknown, what: string): void => this.log('error', { err }, `${what} failed`);
     log(error, doing);
     for (const listener of this.listeners) {
       shield(

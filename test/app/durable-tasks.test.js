@@ -78,7 +78,7 @@ t.test('tasks survive a restart, also into a version that does not know them', a
   await (await startApp(t, { tasks: noting(runs).tasks, initialize }, { engine })).stop();
 
   const ignorant = await startApp(t, {}, { engine });
-  t.match((await ignorant.logged.until(300 - runs.entries.length))[0], { code: 'UNKNOWN_TASK' });
+  t.match((await ignorant.logged.until(Math.min(50, 300 - runs.entries.length)))[0], { code: 'UNKNOWN_TASK' });
   await ignorant.stop();
 
   const app = await startApp(t, noting(runs), { engine });
