@@ -9,6 +9,7 @@ import type { LocalSession } from '../session/local-session.js';
 import { type Sender, serverSideOf } from '../session/sender.js';
 import type { ServerSession } from '../session/server-session.js';
 import { excluding, including, NONE } from '../util/lists.js';
+import type { Audience } from './fan-out.js';
 
 /** What few channels have. It is kept apart so that a million plain ones fit a small heap. */
 class Setup {
@@ -36,6 +37,8 @@ export class ServerChannel {
   route: readonly ServerChannel[] = NONE;
   /** @internal */
   routeRevision = -1;
+  /** @internal Whom its latest broadcast has reached, while their cohort is open. */
+  audience: Audience | undefined;
   /** @internal */
   setup: Readonly<Setup> = DEFAULTS;
   readonly #core: Core;

@@ -44,6 +44,7 @@ export class Subscriptions {
     // The session may have ended, and been cleaned up, while a hook or a commit was under way.
     if (session.hasEnded || session.channels.has(channel) || !this.hasRoom(session, channel.id)) return;
     session.channels.add(channel);
+    this.#core.fanOut.audienceChanged();
     this.#core.heap.reserve(HEAP_COST.subscription);
     const { members } = channel;
     if (members instanceof Set) members.add(session);
@@ -54,6 +55,7 @@ export class Subscriptions {
 
   remove(session: ServerSession, channel: ServerChannel): boolean {
     if (!session.channels.delete(channel)) return false;
+    this.#core.fanOut.audienceChanged();
     this.#core.heap.reserve(-HEAP_COST.subscription);
     session.cursors?.delete(channel.id);
     const { members } = channel;

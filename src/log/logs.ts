@@ -159,14 +159,11 @@ export class Logs {
 
   #queueMark(session: ServerSession, mark: EncodedMessage): void {
     const { outbox } = this.#core;
-    const append = (): void => {
+    outbox.afterOffered(session, () => {
       if (session.hasEnded) return;
       if (mark.size > session.queue.room) return outbox.endSlow(session, 'maxSessionQueueBytes');
       outbox.append(session, mark);
       session.link?.wake();
-    };
-    // Earlier deliveries may still be passing a slow hook.
-    if (session.gate) session.gate.add(undefined, append);
-    else append();
+    });
   }
 }

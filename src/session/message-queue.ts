@@ -1,5 +1,6 @@
 import type { EncodedMessage } from '../message/encoded-message.js';
 import type { Message } from '../message/message.js';
+import type { Cohort } from './cohort.js';
 import type { QueueTotals } from './queue-totals.js';
 
 /** Shared by all empty queues, and never added to. */
@@ -14,7 +15,9 @@ export class MessageQueue {
   readonly #totals: QueueTotals;
   readonly #limit: number;
   #messages = NO_MESSAGES;
-  #bytes = 0;
+  /** If it has one, the messages are the cohort's, and so is the count of their bytes. */
+  #cohort: Cohort | undefined;
+  #ownBytes = 0;
   /** The position of the first message. */
   #start = 0;
   /** How many of the messages have been sent, and are kept until they are acknowledged. */
@@ -71,24 +74,34 @@ export class MessageQueue {
     this.#discard(count);
   }
 
+  /** @internal Makes the cohort's messages its own, now and to come. False unless it is empty and has room. */
+  join(cohort: Cohort): boolean {
+    if (this.#messages.length > 0 || !cohort.admit(this.room)) return false;
+    this.#cohort = cohort;
+    this.#messages = cohort.messages;
+    return true;
+  }
+
   /** @internal */
   push(message: EncodedMessage): void {
+    if (this.#cohort !== undefined) this.#stopSharing(this.#cohort);
     // An empty array would grow by sixteen places, for what is often the only message.
     if (this.#messages.length === 0) this.#messages = [message];
     else this.#messages.push(message);
-    this.#bytes += message.size;
+    this.#ownBytes += message.size;
     this.#totals.hold(message);
   }
 
   /** @internal The next messages to send: as many as fit `maxBytes` with a comma each, and at least one. */
-  take(maxBytes: number): EncodedMessage[] {
+  take(maxBytes: number): readonly EncodedMessage[] {
+    this.#cohort?.close();
     const messages = this.#messages;
     const from = this.#sent;
     const to = this.#bytes + messages.length <= maxBytes ? messages.length : this.#endOfBatch(maxBytes);
     if (to === messages.length) this.isDue = false;
     if (!this.#receivedBy) return this.#discard(to);
     this.#sent = to;
-    return messages.slice(from, to);
+    return this.#cohort && to - from === messages.length ? messages : messages.slice(from, to);
   }
 
   /** @internal For a session that has ended, once its last acknowledgement is in. */
@@ -101,6 +114,7 @@ export class MessageQueue {
     this.#sent = 0;
     this.isDue = false;
     this.#discard(this.#messages.length);
+    this.shrank();
   }
 
   /** @internal Resolves when bytes have left, or the session has ended. */
@@ -115,6 +129,10 @@ export class MessageQueue {
     this.#onShrink = undefined;
   }
 
+  get #bytes(): number {
+    return this.#cohort === undefined ? this.#ownBytes : this.#cohort.bytes;
+  }
+
   #endOfBatch(maxBytes: number): number {
     let end = this.#sent;
     for (let bytes = 0; end < this.#messages.length; end++) {
@@ -124,16 +142,30 @@ export class MessageQueue {
     return end;
   }
 
-  #discard(count: number): EncodedMessage[] {
+  #stopSharing(cohort: Cohort): void {
+    this.#messages = this.#messages.slice();
+    this.#ownBytes = cohort.bytes;
+    for (const message of this.#messages) this.#totals.hold(message);
+    this.#cohort = undefined;
+    cohort.leave();
+  }
+
+  #discard(count: number): readonly EncodedMessage[] {
+    if (count === 0) return NO_MESSAGES;
+    if (this.#cohort && count < this.#messages.length) this.#stopSharing(this.#cohort);
     let gone = this.#messages;
     if (count === gone.length) this.#messages = NO_MESSAGES;
     else gone = gone.splice(0, count);
-    for (const message of gone) {
-      this.#bytes -= message.size;
-      this.#totals.release(message);
-    }
+    if (this.#cohort) this.#cohort.leave();
+    else for (const message of gone) this.#release(message);
+    this.#cohort = undefined;
     this.#start += count;
     this.shrank();
     return gone;
+  }
+
+  #release(message: EncodedMessage): void {
+    this.#ownBytes -= message.size;
+    this.#totals.release(message);
   }
 }

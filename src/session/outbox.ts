@@ -7,6 +7,7 @@ import type { Extension } from '../server/hook-types.js';
 import { InOrder } from '../util/in-order.js';
 import { NONE } from '../util/lists.js';
 import { andThen, type MaybePromise } from '../util/maybe-promise.js';
+import type { Cohort } from './cohort.js';
 import { QueueTotals } from './queue-totals.js';
 import type { ServerSession } from './server-session.js';
 
@@ -46,10 +47,24 @@ export class Outbox {
     return this.#offerThroughHooks(session, delivery, isAllowed);
   }
 
+  /** Has the session share the cohort's messages. False if each of them needs a decision for this session. */
+  enrol(session: ServerSession, cohort: Cohort): boolean {
+    if (session.isWatched || session.gate !== undefined || session.hasEnded || session.isLocalSession) return false;
+    if (!session.queue.join(cohort)) return false;
+    this.#wake(session);
+    return true;
+  }
+
   /** Queues a message of the protocol's own, past all hooks and limits. */
   append(session: ServerSession, message: EncodedMessage): void {
     session.queue.push(message);
     session.queue.isDue = true;
+  }
+
+  /** Runs `action` after the deliveries that are still passing a slow hook, or at once if there are none. */
+  afterOffered(session: ServerSession, action: () => void): void {
+    if (session.gate) session.gate.add(undefined, action);
+    else action();
   }
 
   /** The next messages for a connection that is about to write them. */
@@ -66,7 +81,7 @@ export class Outbox {
     if (session.hasEnded) return sessions.forget(session);
     counters.slowConsumers++;
     const details = { user: session.user, address: session.context.remoteAddress, queuedBytes: session.queue.bytes };
-    hooks.logger.warn(details, `Ended a session that fell behind its messages (limits.${limit})`);
+    hooks.log('warn', details, `Ended a session that fell behind its messages (limits.${limit})`);
     sessions.end(session, 'slow', refusals.slowConsumer(limit, settings.limits[limit]));
   }
 
@@ -92,6 +107,7 @@ export class Outbox {
     if (!this.#makeRoom(session, delivery.message, delivery)) return false;
     const { size } = delivery.message;
     session.queue.outsideBytes += size;
+    if (!session.gate) this.#core.fanOut.audienceChanged();
     (session.gate ??= new InOrder(() => (session.gate = undefined))).add(screened, (message) => {
       session.queue.outsideBytes -= size;
       if (message) this.#enqueue(session, message, delivery);

@@ -118,7 +118,7 @@ export class ServerSession {
     if (typeof (user ?? '') !== 'string') throw errorOf('INVALID_ARGUMENT', 'session.user', 'a string or null');
     const previous = this.#user;
     this.#user = user ?? null;
-    this.rightsRevision++;
+    this.reauthorize();
     if (this.isConnected) this.#core.sessions.userChanged(this, previous);
   }
 
@@ -203,6 +203,7 @@ export class ServerSession {
   /** Has its wildcard subscriptions checked again, after a change in its rights that the server cannot see. */
   reauthorize(): void {
     this.rightsRevision++;
+    this.#core.fanOut.audienceChanged();
   }
 
   /**
@@ -218,5 +219,6 @@ export class ServerSession {
     this.listeners = listeners;
     this.isWatched =
       extensions.outgoing.length > 0 || listeners.some((each) => 'onMessage' in each || 'queued' in each);
+    this.#core.fanOut.audienceChanged();
   }
 }

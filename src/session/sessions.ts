@@ -104,14 +104,11 @@ export class Sessions {
   /** Ends a session at the application's wish. */
   disconnect(session: ServerSession, refusal: Refusal | undefined): void {
     if (refusal) return this.end(session, 'disconnected', refusal);
-    const end = (): void => {
-      if (!session.hasEnded && !session.isLocalSession)
-        this.#core.outbox.append(session, new EncodedMessage(DISCONNECT_NOTICE));
+    const { outbox } = this.#core;
+    outbox.afterOffered(session, () => {
+      if (!session.hasEnded && !session.isLocalSession) outbox.append(session, new EncodedMessage(DISCONNECT_NOTICE));
       this.end(session, 'disconnected', refusals.disconnected);
-    };
-    // A goodbye may still be passing a slow hook.
-    if (session.gate) session.gate.add(undefined, end);
-    else end();
+    });
   }
 
   end(session: ServerSession, reason: EndReason, farewell?: Refusal): void {
@@ -120,6 +117,7 @@ export class Sessions {
     const wasAdded = this.#byId.delete(session.id);
     this.#arriving.delete(session.id);
     session.endReason = reason;
+    this.#core.fanOut.audienceChanged();
     session.farewell = farewell;
     clearTimeout(session.lazy?.timer);
     clearTimeout(session.holdTimer);
