@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { isChannelId } from '../src/index.js';
+import { isChannelId, withoutTrailingSlash } from '../src/index.js';
 
 /** A channel id or a wildcard in an option. */
 export const channelPattern = z
@@ -7,4 +7,4 @@ export const channelPattern = z
   .refine(isChannelId, {
     error: ({ input }) => `${JSON.stringify(input)} is not a channel or a wildcard such as /topic/**`,
   })
-  .transform((id) => id.replace(/\/$/, ''));
+  .transform(withoutTrailingSlash);

@@ -34,6 +34,7 @@ export type { Authorizer, Operation, Permission, SecurityPolicy } from './securi
 // Errors
 export { errorOf, messageOf, PerihelionError } from './errors/error.js';
 export type { ErrorCode } from './errors/catalogue.js';
+export { isKnownOutage, type Outage, outageIn } from './errors/outage.js';
 export { Refusal, type RefusalDetails } from './errors/refusal.js';
 export { HANDSHAKE_LATER, refusals } from './errors/refusals.js';
 
@@ -90,6 +91,7 @@ export {
   isService,
   isWildcard,
   wildcardsOver,
+  withoutTrailingSlash,
 } from './channel/channel-id.js';
 export { type BinaryChunk, decodeBytes, isBinaryChunk } from './message/binary-data.js';
 export { isObject } from './message/message.js';

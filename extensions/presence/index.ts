@@ -14,6 +14,7 @@ import {
   type ServerChannel,
   type ServerSession,
   type Transaction,
+  withoutTrailingSlash,
 } from '../../src/index.js';
 import { channelPattern } from '../channel-pattern.js';
 import { type Change, Register } from './register.js';
@@ -159,7 +160,7 @@ export class Presence implements Extension {
   /** The id in its usual form, if that channel has presence. */
   #keptId(id: unknown): string | undefined {
     if (typeof id !== 'string') return undefined;
-    const channel = id.replace(/\/$/, '');
+    const channel = withoutTrailingSlash(id);
     const isKept = this.#patterns.some((pattern) => covers(pattern, channel)) && isChannelId(id);
     return isKept && isBroadcast(channel) && !isWildcard(channel) ? channel : undefined;
   }

@@ -1,4 +1,5 @@
 import {
+  outageIn,
   type Refusal,
   refusals,
   type ServerChannel,
@@ -7,7 +8,6 @@ import {
   wildcardsOver,
 } from '../index.js';
 import type { App } from './app.js';
-import { isOutage } from './callbacks.js';
 import { isChannelName } from './channels.js';
 import type { Records } from './records.js';
 
@@ -90,7 +90,7 @@ export class Audience implements SignalListener {
         if ((await this.#standingIn(records, session, channel)) === 'stranger') await channel.unsubscribe(session);
       })
       .catch((error: unknown) => {
-        if (!isOutage(error)) server.report(error, 'Checking a subscription');
+        if (!outageIn(error)) server.report(error, 'Checking a subscription');
         // It may be listening in. Its client handshakes again, and is checked anew.
         if (server.state === 'running' && !session.isLocalSession) session.disconnect(refusals.messagesMissed);
       });

@@ -1,14 +1,9 @@
-import { errorOf, PerihelionError } from '../index.js';
+import { errorOf, outageIn, PerihelionError } from '../index.js';
 import type { App } from './app.js';
 import { Scope } from './scope.js';
 
 /** A stalled process or store can make any task time out, so that is not at once held against the callback. */
 const TIMEOUTS_FORGIVEN = 2;
-
-/** Whether the store or the scheduler is at fault and not the application, so that the same work can succeed later. */
-export function isOutage(error: unknown): error is PerihelionError {
-  return error instanceof PerihelionError && /^(REDIS_|STORE_|SERVER_STOPPED|TASK_REJECTED)/.test(error.code);
-}
 
 /** Runs the application's callbacks as tasks. */
 export class Callbacks {
@@ -30,7 +25,7 @@ export class Callbacks {
       }, owner);
     } catch (error) {
       // The commit may have gone through unheard, and left a task in the store that has no timer.
-      if (isOutage(error)) recovery.retryLater();
+      if (outageIn(error)) recovery.retryLater();
       throw error;
     } finally {
       // It may have recorded something under an id that the other nodes have finished clearing up.
@@ -69,7 +64,7 @@ export class Callbacks {
         }, owner);
         return true;
       } catch (error) {
-        if (isOutage(error) || isCommitting || !withApp) {
+        if (outageIn(error) || isCommitting || !withApp) {
           this.#app.recovery.retryLater(error);
           return false;
         }

@@ -1,7 +1,9 @@
+import { refusalForCommit } from '../errors/outage.js';
 import {
   type ChannelListener,
   errorOf,
   type Message,
+  outageIn,
   type Refusal,
   refusals,
   type ServerChannel,
@@ -9,7 +11,6 @@ import {
 } from '../index.js';
 import type { App } from './app.js';
 import { NOT_A_MEMBER } from './audience.js';
-import { isOutage } from './callbacks.js';
 import { Channel } from './channel.js';
 import type { ClientSession } from './client-session.js';
 import { contextOf } from './context.js';
@@ -42,7 +43,7 @@ export class Inbound {
   async canPublish(session: ServerSession, channel: ServerChannel, message: Message): Promise<true | Refusal> {
     this.forget(session);
     const standing = await this.#app.audience.standing(session, channel).catch((error: unknown) => {
-      if (!isOutage(error)) throw error;
+      if (!outageIn(error)) throw error;
     });
     if (!standing) return refusals.storeUnavailable;
     if (standing === 'stranger') return refusals.publishDenied(NOT_A_MEMBER);
@@ -104,8 +105,7 @@ export class Inbound {
     try {
       return await login.lane.run(() => this.#app.callbacks.runForClient(work, login.name, since));
     } catch (error) {
-      if (isOutage(error))
-        return error.code === 'REDIS_OUTCOME_UNKNOWN' ? refusals.outcomeUnknown : refusals.storeUnavailable;
+      if (outageIn(error)) return refusalForCommit(error);
       this.#app.server.report(error, 'receivedMessage');
       return refusals.serviceFailed;
     }

@@ -1,9 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorOf, Refusal, refusals, type ServerSession } from '../index.js';
+import { errorOf, outageIn, Refusal, refusals, type ServerSession } from '../index.js';
 import { Lane } from '../util/lane.js';
 import { randomId } from '../util/random-id.js';
 import type { App } from './app.js';
-import { isOutage } from './callbacks.js';
 import { contextOf } from './context.js';
 import { type LoginRecord, nodeOfLogin, userKey } from './records.js';
 import type { Scope } from './scope.js';
@@ -57,7 +56,7 @@ export class Logins {
       return await this.#logIn(login);
     } catch (error) {
       if (error instanceof Refused) return false;
-      if (isOutage(error)) return refusals.handshakeUnavailable;
+      if (outageIn(error)) return refusals.handshakeUnavailable;
       this.#app.server.report(error, 'loggedIn');
       return false;
     }

@@ -1,7 +1,7 @@
 import { outside } from '../commit/ambient.js';
+import { outageIn } from '../index.js';
 import { Lane } from '../util/lane.js';
 import type { App } from './app.js';
-import { isOutage } from './callbacks.js';
 
 const RETRY_PAUSE = 1_000;
 /** Logins ended at one time, and tasks adopted in one transaction. */
@@ -33,7 +33,7 @@ export class Recovery {
     if (!this.#app.isOpen) return;
     this.#doubtsOwnRecords = true;
     if (this.#retry) return;
-    const level = isOutage(error) ? 'warn' : 'error';
+    const level = outageIn(error) ? 'warn' : 'error';
     if (error)
       this.#app.server.logger[level]({ err: error }, "The application's work was held up, and will be tried again");
     const retry = (): void => {

@@ -1,13 +1,13 @@
 import { isMeta, isWildcard } from '../channel/channel-id.js';
 import type { ServerChannel } from '../channel/server-channel.js';
 import type { Screened } from '../commit/screening.js';
-import { PerihelionError } from '../errors/error.js';
+import { isKnownOutage, refusalForCommit } from '../errors/outage.js';
 import { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import { type Denial, refusalFor } from '../security/security.js';
 import type { Core } from '../server/core.js';
 import type { ServerSession } from '../session/server-session.js';
-import { proceed } from '../util/maybe-promise.js';
+import { andThen } from '../util/maybe-promise.js';
 import { channelFor } from './channel-for.js';
 import type { Outcome, Request } from './request.js';
 
@@ -16,7 +16,7 @@ export function publish(core: Core, request: Request, session: ServerSession): O
   const { message } = request;
   if (isWildcard(message.channel)) return refusals.publishDenied('wildcard_channel');
   const channel = channelFor(core, session, message.channel, message, refusals.channelCreateDenied);
-  return proceed(channel, authorize, { core, request, session });
+  return andThen(channel, authorize, { core, request, session });
 }
 
 /** What the steps share. They take it as an argument, because closures would cost each publish an allocation a step. */
@@ -33,7 +33,7 @@ interface PublishTo extends Publish {
 function authorize(channel: ServerChannel | Refusal, { core, request, session }: Publish): Outcome {
   if (channel instanceof Refusal) return channel;
   const denial = core.security.check('publish', session, channel, request.message);
-  return proceed(denial, askListeners, { core, request, session, channel });
+  return andThen(denial, askListeners, { core, request, session, channel });
 }
 
 function askListeners(denial: Denial | undefined, publish: PublishTo): Outcome {
@@ -42,18 +42,18 @@ function askListeners(denial: Denial | undefined, publish: PublishTo): Outcome {
   if (isMeta(channel.id)) return refusals.publishDenied('meta_channel');
   if (session.hasEnded) return refusals.sessionUnknown;
   if (request.ambient && core.publisher.holdFromClient(session, channel, request.message)) return undefined;
-  return proceed(core.screening.askListeners(session, channel, request.message), callService, publish);
+  return andThen(core.screening.askListeners(session, channel, request.message), callService, publish);
 }
 
 function callService(verdict: Refusal | 'consumed' | undefined, publish: PublishTo): Outcome {
   const { core, request, session, channel } = publish;
   if (verdict !== undefined) return verdict === 'consumed' ? undefined : verdict;
-  return proceed(core.services.call(session, channel, request.message), askExtensions, publish);
+  return andThen(core.services.call(session, channel, request.message), askExtensions, publish);
 }
 
 function askExtensions(_: unknown, publish: PublishTo): Outcome {
   const { core, request, session, channel } = publish;
-  return proceed(core.screening.finish(session, channel, request.message), commit, publish);
+  return andThen(core.screening.finish(session, channel, request.message), commit, publish);
 }
 
 function commit(json: Screened, { core, request, session, channel }: PublishTo): Outcome {
@@ -63,16 +63,12 @@ function commit(json: Screened, { core, request, session, channel }: PublishTo):
   return undefined;
 }
 
-function outcomeOf(committing: Promise<unknown>, core: Core): Promise<Refusal | undefined> {
+function outcomeOf(committing: Promise<unknown>, { hooks }: Core): Promise<Refusal | undefined> {
   return committing.then(
     () => undefined,
-    (error: unknown) => failed(core, error),
+    (error: unknown) => {
+      if (!isKnownOutage(error)) hooks.report(error, 'Committing a publish');
+      return refusalForCommit(error);
+    },
   );
-}
-
-function failed({ hooks }: Core, error: unknown): Refusal {
-  const code: string = error instanceof PerihelionError ? error.code : '';
-  // The engine logs an outage of Redis once, which is enough.
-  if (!code.startsWith('REDIS_')) hooks.report(error, 'Committing a publish');
-  return code.endsWith('OUTCOME_UNKNOWN') ? refusals.outcomeUnknown : refusals.storeUnavailable;
 }

@@ -3,21 +3,17 @@
 
 export type MaybePromise<T> = T | Promise<T>;
 
-/** Passes `value` to `next`: now if it is known, otherwise when it is. */
-export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
-  return value instanceof Promise ? value.then(next) : next(value);
-}
-
-/** As `andThen`, for a step that takes its state as an argument and so needs no closure. */
-export function proceed<T, State, U>(
+/** Passes `value` to `next`: now if it is known, otherwise when it is. A step that is given `state` needs no closure. */
+export function andThen<T, U, State = undefined>(
   value: MaybePromise<T>,
   next: (value: T, state: State) => MaybePromise<U>,
-  state: State,
+  state?: State,
 ): MaybePromise<U> {
-  return value instanceof Promise ? proceedLater(value, next, state) : next(value, state);
+  return value instanceof Promise ? later(value, next, state as State) : next(value, state as State);
 }
 
-function proceedLater<T, State, U>(
+/** A function of its own, because one that holds a closure allocates its variables even when it makes none. */
+function later<T, U, State>(
   value: Promise<T>,
   next: (value: T, state: State) => MaybePromise<U>,
   state: State,

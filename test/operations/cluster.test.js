@@ -1,6 +1,7 @@
 import { replay } from 'perihelion/extensions';
 import { redisEngine } from 'perihelion/redis';
 import t from 'tap';
+import { startCable } from '../support/cable.js';
 import { newSession } from '../support/client.js';
 import { needsRedis, startRedis } from '../support/redis.js';
 import { dataOf, namesUsers, startOperated, until } from './support.js';
@@ -52,4 +53,24 @@ t.test('without Redis a node is alive but not ready, and the API answers 503', n
   await until(async () => (await get('/readyz')).status === 200);
   t.equal((await post('publish', message, keyed('k'))).status, 200);
   t.match((await get('/api/history?channel=/kept')).body, { first: 1, last: 1 });
+});
+
+t.test("when Redis's answer is lost the API says so, and a retry with the key adds nothing", needsRedis, async (t) => {
+  const redis = await startRedis(t);
+  const cable = await startCable(t, redis.port);
+  const engine = redisEngine({ url: `redis://127.0.0.1:${cable.port}`, timeout: 1500 });
+  const [cutOff, other] = [await startOperated(t, { engine }), await startNode(t, redis)];
+  const client = await newSession(t, other.url, { subscribe: ['/news'] });
+  const publish = ({ post }) => post('publish', { channel: '/news', data: 'once' }, keyed('k'));
+
+  // Redis must have the script already, or the answer that is lost would be its request for it.
+  await cutOff.post('publish', { channel: '/other', data: 1 });
+  cable.onRequest = (chunk) => void (cable.losesAnswers ||= chunk.includes('"once"'));
+  const answering = publish(cutOff);
+  t.strictSame(dataOf(await client.receive()), ['once']);
+  cable.unplug();
+  t.match(await answering, { status: 503, body: { error: 'outcome_unknown' } });
+  const retry = await publish(other);
+  t.strictSame([retry.status, retry.headers.get('idempotent-replayed')], [200, 'true']);
+  t.strictSame(await client.drain(), []);
 });

@@ -1,5 +1,14 @@
 import type { FastifyError, FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
-import { type BayeuxServer, encode, type Message, parseOptions, PerihelionError, Refusal } from '../../../src/index.js';
+import {
+  type BayeuxServer,
+  encode,
+  isKnownOutage,
+  type Message,
+  outageIn,
+  parseOptions,
+  PerihelionError,
+  Refusal,
+} from '../../../src/index.js';
 import { mendContentType, readBody } from '../../body.js';
 import { requireKey } from '../key.js';
 import { apiOptions, type HttpApiOptions, QUIET } from '../options.js';
@@ -98,11 +107,9 @@ function refusalFor(error: FastifyError, server: BayeuxServer): Refusal | EntryR
 
   const code = error instanceof PerihelionError ? error.code : '';
   if (code === 'MESSAGE_TOO_LARGE') return apiRefusals.tooLarge(error.message);
-  if (code === 'TASK_REJECTED' || code === 'TASK_TIMEOUT' || code === 'SERVER_STOPPED')
-    return apiRefusals.serverUnavailable(code);
-  if (code === 'REDIS_OUTCOME_UNKNOWN') return apiRefusals.outcomeUnknown;
-  // The engine logs an outage of Redis once, which is enough.
-  if (code !== 'REDIS_UNAVAILABLE') server.report(error, 'Answering an API request');
-  const isStore = code.startsWith('REDIS_') || code.startsWith('STORE_');
-  return isStore ? apiRefusals.storeUnavailable(code) : apiRefusals.internalError;
+  const outage = outageIn(error);
+  if (outage === 'scheduler' || code === 'TASK_TIMEOUT') return apiRefusals.serverUnavailable(code);
+  if (!isKnownOutage(error)) server.report(error, 'Answering an API request');
+  if (outage === 'lost-answer') return apiRefusals.outcomeUnknown;
+  return outage ? apiRefusals.storeUnavailable(code) : apiRefusals.internalError;
 }

@@ -12,6 +12,7 @@ import {
   parseBatch,
   Refusal,
   refusals,
+  withoutTrailingSlash,
 } from '../../../src/index.js';
 import { apiRefusals, EntryRefusal } from './refusals.js';
 import type { Schema } from './schemas.js';
@@ -54,6 +55,6 @@ export function checkChannel({ settings }: BayeuxServer, text: string): string |
   const { maxChannelLength } = settings.limits;
   if (text.length > maxChannelLength || !isChannelId(text))
     return apiRefusals.channelInvalid(errorOf('INVALID_CHANNEL', text, maxChannelLength).message);
-  const id = text.replace(/\/$/, '');
+  const id = withoutTrailingSlash(text);
   return isWildcard(id) || isMeta(id) ? apiRefusals.channelInvalid(errorOf('NOT_PUBLISHABLE', id).message) : id;
 }
