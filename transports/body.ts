@@ -5,12 +5,18 @@ import { isObject, Refusal, refusals } from '../src/index.js';
 import { joinBatches } from './form.js';
 import type { Endpoint } from './options.js';
 import { httpRefusals } from './refusals.js';
+import { Row } from './wire/row.js';
 
 type BodyLimits = Pick<Endpoint, 'server' | 'transferTimeout'>;
+
+/** How long a refused client may go on sending. */
+const LINGER_MILLISECONDS = 1000;
 
 const OTHER_CHARSET = /;\s*charset="?(?!utf-8)([^\s";]+)/i;
 
 const USUAL_TYPE = /^[a-z]+\/[a-z-]+(?:; ?charset=[\w-]+)?$/i;
+
+const arrivals = new Row<() => void>((read) => read(), setImmediate);
 
 /** Any body is read as messages. Fastify would refuse a malformed content type, and may skip a body that has none. */
 export function mendContentType(request: FastifyRequest): void {
@@ -32,12 +38,19 @@ export function readBody(
   const length = Number(request.headers['content-length']);
   if (length > limit) return done(refusals.messageTooLarge(limit));
 
-  // A small body comes in the packet of its headers, and is here by the next tick: it needs no listeners or timer.
-  process.nextTick(() => {
+  // A small body comes in the packet of its headers, and is here by its turn: it needs no listeners or timer.
+  arrivals.add(() => {
     if (length > 0 && stream === request.raw && stream.readableLength === length && !stream.readableEncoding)
       done(textOf(stream.read() as Buffer, request));
     else collect(stream, endpoint, (body) => done(body instanceof Refusal ? body : textOf(body, request)));
   });
+}
+
+/** For a request that is refused. Closing at once would reset the connection before its client has read why. */
+export function discardBody({ raw }: FastifyRequest): void {
+  if (raw.complete) return;
+  const timer = setTimeout(() => raw.complete || raw.destroy(), LINGER_MILLISECONDS).unref();
+  raw.on('close', () => clearTimeout(timer)).resume();
 }
 
 function collect(

@@ -1,12 +1,13 @@
-import type { FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyReply } from 'fastify';
 import type { OutgoingHttpHeaders } from 'node:http';
 import type { EncodedMessage, Refusal, RequestPeer, ServerTransport } from '../src/index.js';
+import { discardBody } from './body.js';
 import { browserCookie, browserIdOf, HttpContext } from './context.js';
-import { endDirectly, type UsualHead } from './direct-response.js';
-import { arrayPieces, arraySize, writeArray } from './json-array.js';
 import type { Endpoint } from './options.js';
-import { sharedRun } from './shared-runs.js';
 import { closeIfUpgrade } from './upgrades.js';
+import { endDirectly, type UsualHead } from './wire/direct-response.js';
+import { arrayPieces, arraySize, writeArray } from './wire/json-array.js';
+import { sharedRun } from './wire/shared-runs.js';
 
 export const JSON_TYPE = 'application/json;charset=UTF-8';
 
@@ -75,15 +76,8 @@ export class HttpPeer implements RequestPeer {
 export function turnAway(reply: FastifyReply, endpoint: Endpoint, refusal: Refusal): void {
   endpoint.server.countRefusal(refusal);
   writeRefusal(reply.hijack(), endpoint, refusal);
+  closeIfUpgrade(reply.request.raw);
   discardBody(reply.request);
-}
-
-/** Closing at once would reset the connection, and a client that is still sending would never see the refusal. */
-function discardBody({ raw }: FastifyRequest): void {
-  closeIfUpgrade(raw);
-  if (raw.complete) return;
-  const timer = setTimeout(() => raw.destroy(), 1000).unref();
-  raw.on('close', () => clearTimeout(timer)).resume();
 }
 
 function writeRefusal(reply: FastifyReply, endpoint: Endpoint, { code, error }: Refusal): void {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { BayeuxServer, milliseconds } from '../src/index.js';
-import type { UsualHead } from './direct-response.js';
+import type { UsualHead } from './wire/direct-response.js';
 
 const TRANSPORTS = ['websocket', 'long-polling', 'callback-polling'] as const;
 

@@ -3,7 +3,6 @@ import type { WebSocket } from 'ws';
 import { parseOptions, type Refusal } from '../src/index.js';
 import { mendContentType, readBody } from './body.js';
 import { callbackPoll } from './callback-polling.js';
-import { UsualHead } from './direct-response.js';
 import { turnAway } from './http-peer.js';
 import { longPoll } from './long-polling.js';
 import { type BayeuxPluginOptions, type Endpoint, pluginOptions } from './options.js';
@@ -11,6 +10,7 @@ import { corsHeaders, provenanceOf } from './origin.js';
 import { httpRefusals } from './refusals.js';
 import { acceptUpgrades } from './upgrades.js';
 import { serveSocket } from './websocket.js';
+import { UsualHead } from './wire/direct-response.js';
 
 /**
  * Serves `server` at `path` over long-polling, callback-polling and WebSocket, and starts and stops it
@@ -97,7 +97,7 @@ function admits(request: FastifyRequest, reply: FastifyReply, endpoint: Endpoint
   if (provenance !== 'foreign') return true;
   // A browser hides the response from the page, so the log has to tell its developer.
   const origin = request.headers.origin ?? request.headers.referer?.split('/', 3).join('/');
-  endpoint.server.logger.warn(
+  endpoint.server.warn(
     { origin },
     'Refused a page of another origin. To allow it, list it in allowOrigins (--allow-origin).',
   );

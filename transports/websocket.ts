@@ -1,12 +1,8 @@
 import type { FastifyRequest } from 'fastify';
 import { isUtf8 } from 'node:buffer';
-import type { EventEmitter } from 'node:events';
-import type { ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
 import {
-  type BayeuxServer,
   type EncodedMessage,
   type Refusal,
   refusals,
@@ -15,10 +11,12 @@ import {
   type SocketPeer,
 } from '../src/index.js';
 import { browserIdOf, HttpContext } from './context.js';
-import { descriptorOf, keep, writePending, writeSoon } from './direct-write.js';
-import { framesOf, singleFrameOf } from './frames.js';
 import type { Endpoint } from './options.js';
 import { httpRefusals } from './refusals.js';
+import { type FrameReader, readDirectly } from './wire/direct-read.js';
+import { descriptorOf, writeNow, writePending, writeSoon } from './wire/direct-write.js';
+import { framesOf } from './wire/frames.js';
+import { isIdle, limitInput, type Parser, parserOf, releaseUpgradeRequest, streamOf } from './wire/ws-internals.js';
 
 const TRANSPORT: ServerTransport = { name: 'websocket' };
 const OPEN = 1;
@@ -38,68 +36,52 @@ const CLOSE_CODES = new Map([
 ]);
 
 const PEER = Symbol('peer');
-/** A socket knows its peer, so that all sockets can share their listeners. */
-type OurSocket = WebSocket & { [PEER]: WebSocketPeer; _socket: Duplex; _receiver: Receiver };
-type Receiver = EventEmitter & { [PEER]: WebSocketPeer; _maxPayload: number; _maxBufferedChunks: number };
+/** A socket and its parser know their peer, so that all sockets can share their listeners. */
+type WithPeer<T> = T & { [PEER]?: WebSocketPeer };
 
-export function serveSocket(socket: WebSocket, request: FastifyRequest, endpoint: Endpoint): void {
-  const ws = socket as OurSocket;
-  ws[PEER] = new WebSocketPeer(ws, new HttpContext(request), endpoint);
-  limitInput(ws, endpoint.server.settings.limits.maxMessageBytes);
+export function serveSocket(ws: WithPeer<WebSocket>, request: FastifyRequest, endpoint: Endpoint): void {
+  const parser: WithPeer<Parser> = parserOf(ws);
+  const peer = (ws[PEER] = parser[PEER] = new WebSocketPeer(ws, new HttpContext(request), endpoint));
+  limitInput(parser, peer.maxBytes);
   releaseUpgradeRequest(ws);
+  readDirectly(streamOf(ws), peer);
+  // Ahead of the listener of `ws`, which would close with a code but no reason.
+  parser.prependListener('error', onParseError);
   ws.on('message', onMessage).on('close', onClose).on('error', onError);
 }
 
-/** The options of `ws` may be the host's, so ours go on each socket's parser. `receive` checks in any case. */
-function limitInput(ws: OurSocket, maxBytes: number): void {
-  const receiver = ws._receiver;
-  receiver[PEER] = ws[PEER];
-  receiver._maxPayload = maxBytes;
-  // Each chunk of a frame that trickles in takes a hundred bytes of heap.
-  receiver._maxBufferedChunks = Math.max(1024, maxBytes / 64);
-  // Ahead of the listener of `ws`, which would close with a code but no reason.
-  receiver.prependListener('error', onParseError);
+function onMessage(this: WithPeer<WebSocket>, data: Buffer, isBinary: boolean): void {
+  this[PEER]?.receive(data, isBinary);
 }
 
-/** The error listener of @fastify/websocket and the unused response would keep kilobytes alive for every socket. */
-function releaseUpgradeRequest(ws: OurSocket): void {
-  ws.removeAllListeners('error');
-  const socket = ws._socket as Socket & { _httpMessage?: ServerResponse | null };
-  socket._httpMessage?.detachSocket(socket);
+function onClose(this: WithPeer<WebSocket>): void {
+  this[PEER]?.handle.closed();
 }
 
-function onMessage(this: WebSocket, data: Buffer, isBinary: boolean): void {
-  (this as OurSocket)[PEER].receive(data, isBinary);
-}
-
-function onClose(this: WebSocket): void {
-  (this as OurSocket)[PEER].handle.closed();
-}
-
-function onParseError(this: Receiver, error: Error & { code?: string }): void {
+function onParseError(this: WithPeer<Parser>, error: Error & { code?: string }): void {
   writePending();
-  if (error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') this[PEER].refuseSize();
+  if (error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH') this[PEER]?.refuseSize();
 }
 
-function onError(this: WebSocket): void {
-  (this as OurSocket)[PEER].fail();
+function onError(this: WithPeer<WebSocket>): void {
+  this[PEER]?.fail();
 }
 
-class WebSocketPeer implements SocketPeer {
+class WebSocketPeer implements SocketPeer, FrameReader {
   readonly #stream: Duplex;
   readonly #descriptor: number;
   readonly #ws: WebSocket;
-  readonly #server: BayeuxServer;
+  readonly maxBytes: number;
   readonly context: HttpContext;
   readonly browserId: string | undefined;
   readonly handle: SocketHandle;
   #awaitsDrain = false;
 
-  constructor(ws: OurSocket, context: HttpContext, endpoint: Endpoint) {
+  constructor(ws: WebSocket, context: HttpContext, endpoint: Endpoint) {
     this.#ws = ws;
-    this.#stream = ws._socket;
-    this.#descriptor = descriptorOf(ws._socket);
-    this.#server = endpoint.server;
+    this.#stream = streamOf(ws);
+    this.#descriptor = descriptorOf(this.#stream);
+    this.maxBytes = endpoint.server.settings.limits.maxMessageBytes;
     this.context = context;
     this.browserId = browserIdOf(context, endpoint);
     this.handle = endpoint.server.openSocket(this);
@@ -117,14 +99,23 @@ class WebSocketPeer implements SocketPeer {
     return this.#stream.writableLength;
   }
 
+  get isBetweenMessages(): boolean {
+    const stream = this.#stream;
+    return this.isOpen && isIdle(parserOf(this.#ws)) && stream.readableFlowing === true && stream.readableLength === 0;
+  }
+
+  receiveText(text: string): void {
+    this.handle.receive(text);
+  }
+
   receive(data: Buffer, isBinary: boolean): void {
-    if (data.length > this.#server.settings.limits.maxMessageBytes) this.refuseSize();
+    if (data.length > this.maxBytes) this.refuseSize();
     else if (isBinary && !isUtf8(data)) this.handle.refuse(httpRefusals.encodingInvalid);
-    else this.handle.receive(data.toString());
+    else this.receiveText(data.toString());
   }
 
   refuseSize(): void {
-    this.handle.refuse(refusals.messageTooLarge(this.#server.settings.limits.maxMessageBytes));
+    this.handle.refuse(refusals.messageTooLarge(this.maxBytes));
   }
 
   /** A broken frame or connection. `ws` has sent the close code already. */
@@ -135,19 +126,14 @@ class WebSocketPeer implements SocketPeer {
 
   send(deliveries: readonly EncodedMessage[], replies: readonly EncodedMessage[]): boolean {
     const stream = this.#stream;
-    const frame = singleFrameOf(deliveries, replies);
-    if (frame && this.#descriptor >= 0 && stream.writableLength === 0) {
-      writeSoon(stream, this.#descriptor, frame);
+    const pieces = framesOf(deliveries, replies);
+    if (pieces.length === 1 && this.#descriptor >= 0 && stream.writableLength === 0) {
+      writeSoon(stream, this.#descriptor, pieces[0] as Buffer);
       return true;
     }
-    const frames = frame ? [keep(frame)] : framesOf(deliveries, replies);
-    let hasRoom = true;
-    writePending();
-    stream.cork();
-    for (const each of frames) hasRoom = stream.write(each);
-    stream.uncork();
-    // `write` also says no to a large buffer that the kernel has taken whole.
-    if (hasRoom || stream.writableLength === 0) return true;
+    writeNow(stream, this.#descriptor, pieces);
+    // The stream also says no to a large buffer that the kernel has taken whole.
+    if (!stream.writableNeedDrain || stream.writableLength === 0) return true;
     if (!this.#awaitsDrain) stream.once('drain', () => this.#drained());
     this.#awaitsDrain = true;
     return false;

@@ -7,7 +7,7 @@ import { EncodedMessage } from '../../dist/src/message/encoded-message.js';
 import { decodeZ85, encodeZ85 } from '../../dist/src/message/z85.js';
 import { browserIdOf, HttpContext } from '../../dist/transports/context.js';
 import { batchInForm, formValues } from '../../dist/transports/form.js';
-import { framesOf, singleFrameOf } from '../../dist/transports/frames.js';
+import { framesOf } from '../../dist/transports/wire/frames.js';
 import { anyText, property, textOf } from './support.js';
 
 const bytes = fc
@@ -103,8 +103,7 @@ property(
       const payloads = [];
       const receiver = new Receiver({ allowSynchronousEvents: true }).on('message', (data) => payloads.push(data));
       const messages = [queued.slice(0, count), own.map((json) => new EncodedMessage(json))];
-      const single = singleFrameOf(...messages);
-      receiver.write(Buffer.concat(single ? [single] : framesOf(...messages)));
+      receiver.write(Buffer.concat(framesOf(...messages)));
       const batches = payloads.map((payload) => JSON.parse(payload));
       assert.ok(JSON.stringify(batches.flat()) === `[${[...deliveries.slice(0, count), ...own].join()}]`);
       assert.ok(payloads.every((payload, index) => payload.length <= MAX_FRAME_BYTES || batches[index].length === 1));

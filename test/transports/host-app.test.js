@@ -1,5 +1,6 @@
 import websocket from '@fastify/websocket';
 import Fastify from 'fastify';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
@@ -276,4 +277,18 @@ test('it serves each address of localhost, where Fastify listens by default', as
   for (const { address, family, port } of app.addresses()) {
     await expectService(t, `http://${family === 'IPv6' ? `[${address}]` : address}:${port}/cometd`, server);
   }
+});
+
+test("hooks see the host's async context of their own request, though requests are read in rows", async (t) => {
+  const { app, listen, server } = newApp(t);
+  const storage = new AsyncLocalStorage();
+  app.addHook('onRequest', (request, _, done) => storage.run(request.headers.name, done));
+  server.securityPolicy = { canHandshake: (_, { context }) => storage.getStore() === context.headers.name };
+  await app.register(bayeux, { server });
+  const url = `${await listen()}/cometd`;
+  const clients = Array.from({ length: 40 }, (_, n) =>
+    newClient(t, url, { transport: 'long-polling', headers: { name: `client ${n}` } }),
+  );
+  const replies = await Promise.all(clients.map((client) => client.handshake()));
+  t.equal(replies.filter(({ successful }) => successful).length, 40);
 });

@@ -1,17 +1,11 @@
 import type { FastifyReply } from 'fastify';
 import type { BayeuxServer, Refusal } from '../../src/index.js';
-
-/** How long a refused client may go on sending. Closing at once could reset the connection before it reads the answer. */
-const LINGER_MILLISECONDS = 1000;
+import { discardBody } from '../body.js';
 
 /** Answers with `{ error, message, index }`, where `index` is the place of the entry at fault. */
 export function sendProblem(reply: FastifyReply, server: BayeuxServer, refusal: Refusal, index?: number): FastifyReply {
   server.countRefusal(refusal);
-  const { raw } = reply.request;
-  if (!raw.complete) {
-    setTimeout(() => raw.complete || raw.destroy(), LINGER_MILLISECONDS).unref();
-    raw.resume();
-  }
+  discardBody(reply.request);
   return sendJson(reply.code(refusal.code), JSON.stringify({ error: refusal.kind, message: reasonOf(refusal), index }));
 }
 

@@ -1,39 +1,42 @@
 // In one turn of the event loop, the subscribers of a channel are mostly due the very same messages.
 // Their bytes are joined once and kept to the end of the turn, so that each further connection costs
 // a comparison, and at most a copy.
-import type { EncodedMessage } from '../src/index.js';
+import type { EncodedMessage } from '../../src/index.js';
 
 const COMMA = 0x2c;
 
 /** Messages that travel together. */
-export interface Run {
+export class Run {
   readonly messages: readonly EncodedMessage[];
+  /** As WebSocket frames, once a socket has needed them. */
+  frames: readonly Buffer[] | undefined;
+  #bytes: Buffer | undefined;
+
+  constructor(messages: readonly EncodedMessage[]) {
+    this.messages = messages;
+  }
+
   /** Joined by commas, without brackets. */
-  readonly bytes: Buffer;
-  /** The whole WebSocket frame, once a socket has needed it. */
-  frame?: Buffer;
+  get bytes(): Buffer {
+    return (this.#bytes ??= join(this.messages));
+  }
 }
 
 /** By first message. */
 const runs = new Map<EncodedMessage, Run>();
 let latest: Run | undefined;
 
-/** The shared form of `messages`, if another connection has been sent them in this turn. */
-export function knownRun(messages: readonly EncodedMessage[]): Run | undefined {
-  const first = messages[0];
-  if (first === undefined || latest === undefined) return undefined;
-  const known = latest.messages[0] === first ? latest : runs.get(first);
-  return known && areSame(known.messages, messages) ? (latest = known) : undefined;
-}
-
-/** The shared form of `messages`, unless no other connection is going to want it. */
+/** The shared form of `messages`, unless no other connection has been sent them or is going to be. */
 export function sharedRun(messages: readonly EncodedMessage[]): Run | undefined {
+  if (latest?.messages === messages) return latest;
   const first = messages[0];
-  const known = knownRun(messages);
-  if (known || first === undefined || messages.some(isPrivate)) return known;
+  if (first === undefined) return undefined;
+  const known = latest?.messages[0] === first ? latest : runs.size > 0 ? runs.get(first) : undefined;
+  if (known && areSame(known.messages, messages)) return (latest = known);
+  if (messages.some(isPrivate)) return undefined;
 
   if (runs.size === 0) setImmediate(forget);
-  runs.set(first, (latest = { messages, bytes: join(messages), frame: undefined }));
+  runs.set(first, (latest = new Run(messages)));
   return latest;
 }
 
@@ -71,6 +74,7 @@ export function writeJoined(messages: readonly EncodedMessage[], target: Buffer,
 const isPrivate = (message: EncodedMessage): boolean => message.holders === 0;
 
 function areSame(a: readonly EncodedMessage[], b: readonly EncodedMessage[]): boolean {
+  if (a === b) return true;
   if (a.length !== b.length) return false;
   for (let index = 1; index < a.length; index++) if (a[index] !== b[index]) return false;
   return true;

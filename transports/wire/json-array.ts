@@ -1,4 +1,4 @@
-import type { EncodedMessage } from '../src/index.js';
+import type { EncodedMessage } from '../../src/index.js';
 import { joinedSize, type Run, writeJoined } from './shared-runs.js';
 
 const OPEN = 0x5b;
