@@ -26,7 +26,7 @@ export function parseBatch(text: string, limits: Limits): Message[] | Refusal {
 }
 
 /** Whether `value` holds more than `levels` objects and arrays inside one another, itself included. */
-export function isDeeperThan(levels: number, value: unknown): boolean {
+function isDeeperThan(levels: number, value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   if (levels === 0) return true;
   for (const inner of Array.isArray(value) ? value : Object.values(value)) {
