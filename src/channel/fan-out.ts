@@ -48,7 +48,7 @@ export class FanOut {
     // Cursors, lazy timers and the count of a queue's messages are each session's own.
     const isAlikeForAll = position === 0 && delivery.lazyTimeout < 0 && this.#core.settings.maxQueue < 0;
     const known = channel.audience;
-    const isKnown = isAlikeForAll && known?.revision === this.#revision && known.excluded === excluded;
+    const isKnown = isAlikeForAll && known?.revision === this.#revision() && known.excluded === excluded;
     if (isKnown && known.cohort.add(delivery.message)) return this.#toOthers(channel, delivery, known.others);
 
     known?.cohort.close();
@@ -85,13 +85,13 @@ export class FanOut {
   }
 
   /** Both only rise, so the sum changes whenever either does. */
-  get #revision(): number {
+  #revision(): number {
     return this.#changes + this.#core.security.revision;
   }
 
   #openAudience(channel: ServerChannel, { message }: Delivery, excluded: ServerSession | null): Audience {
     const cohort = new Cohort(message, this.#core.outbox.totals, () => (channel.audience = undefined));
-    return (channel.audience = { cohort, others: [], excluded, revision: this.#revision });
+    return (channel.audience = { cohort, others: [], excluded, revision: this.#revision() });
   }
 
   #offer(session: ServerSession, { channel, delivery, position, serial, excluded, audience, verdicts }: Reach): void {

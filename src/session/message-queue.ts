@@ -38,7 +38,7 @@ export class MessageQueue {
 
   /** Unacknowledged and unwritten bytes included. */
   get bytes(): number {
-    return this.#bytes + this.outsideBytes;
+    return this.#heldBytes() + this.outsideBytes;
   }
 
   /** How many more bytes fit. */
@@ -97,7 +97,7 @@ export class MessageQueue {
     this.#cohort?.close();
     const messages = this.#messages;
     const from = this.#sent;
-    const to = this.#bytes + messages.length <= maxBytes ? messages.length : this.#endOfBatch(maxBytes);
+    const to = this.#heldBytes() + messages.length <= maxBytes ? messages.length : this.#endOfBatch(maxBytes);
     if (to === messages.length) this.isDue = false;
     if (!this.#receivedBy) return this.#discard(to);
     this.#sent = to;
@@ -129,7 +129,7 @@ export class MessageQueue {
     this.#onShrink = undefined;
   }
 
-  get #bytes(): number {
+  #heldBytes(): number {
     return this.#cohort === undefined ? this.#ownBytes : this.#cohort.bytes;
   }
 
