@@ -5,20 +5,18 @@ import type { SecureContextOptions } from 'node:tls';
 import { errorOf, messageOf } from '../src/index.js';
 import { readKey } from './files/keys.js';
 import { codeOf } from './files/text.js';
-import { logOptions } from './logging.js';
 import type { Settings } from './settings/schema.js';
 
 /** After a restart every client connects at once, and Node's default is 511. The kernel cuts it to its own limit. */
 const BACKLOG = 65_535;
 
-/** An app with its log, its TLS and its deadlines, and no routes yet. */
-export async function createApp(settings: Settings): Promise<FastifyInstance> {
+/** An app with its TLS and its deadlines, and no routes yet. It has no log, for which Fastify would time every poll. */
+export function createApp(settings: Settings): FastifyInstance {
   const { headersTimeout, transferTimeout, keepAliveTimeout, trustProxy, tls } = settings;
   // These deadlines end once a request has arrived, so none of them cuts a poll that is being held.
   const requestTimeout = headersTimeout + transferTimeout;
   const http = { headersTimeout, requestTimeout, connectionsCheckingInterval: Math.min(headersTimeout, 1000) };
   return Fastify({
-    ...(await logOptions(settings.logLevel)),
     ...(tls ? { https: { ...http, ...credentials(tls), handshakeTimeout: headersTimeout } } : { http }),
     requestTimeout,
     keepAliveTimeout,

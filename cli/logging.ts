@@ -1,4 +1,4 @@
-import { type FastifyRequest, type FastifyServerOptions, LogController } from 'fastify';
+import { type Logger, pino } from 'pino';
 import type { Settings } from './settings/schema.js';
 
 /** Whoever holds one of these can act as someone else. Plugins log whole messages, and errors carry requests. */
@@ -7,31 +7,14 @@ const DEPTHS = ['', '*.', '*.*.', '*.*.*.'];
 const JSON_WEB_TOKEN = /\beyJ[\w-]+\.[\w-]+\.[\w-]*/g;
 const HIDDEN = '***';
 
-/** Leaves out Fastify's lines about single requests that went well, and its own about listening. */
-class Terse extends LogController {
-  override incomingRequest(): void {}
-  override requestCompleted(): void {}
-  override routeNotFound(): void {}
-  override serverListening(): void {}
-}
-
-/** Fastify's options for a log on standard output: readable on a terminal, and a JSON object a line otherwise. */
-export async function logOptions(
-  level: Settings['logLevel'],
-): Promise<Pick<FastifyServerOptions, 'logger' | 'logController'>> {
-  return {
-    logController: new Terse(),
-    logger: {
-      level,
-      ...(process.stdout.isTTY && { stream: await readableStream() }),
-      redact: { paths: DEPTHS.flatMap((depth) => CREDENTIALS.map((name) => depth + name)), censor: HIDDEN },
-      hooks: { streamWrite: (line) => line.replace(JSON_WEB_TOKEN, HIDDEN) },
-      serializers: {
-        // The query of a JSONP request holds its messages.
-        req: ({ method, url, ip }: FastifyRequest) => ({ method, url: url?.split('?')[0], remoteAddress: ip }),
-      },
-    },
+/** A log on standard output: readable on a terminal, and a JSON object a line otherwise. */
+export async function createLog(level: Settings['logLevel']): Promise<Logger> {
+  const options = {
+    level,
+    redact: { paths: DEPTHS.flatMap((depth) => CREDENTIALS.map((name) => depth + name)), censor: HIDDEN },
+    hooks: { streamWrite: (line: string) => line.replace(JSON_WEB_TOKEN, HIDDEN) },
   };
+  return pino(options, process.stdout.isTTY ? await readableStream() : undefined);
 }
 
 async function readableStream(): Promise<NodeJS.WritableStream> {

@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { messageOf } from '../src/index.js';
 import { readArguments } from './arguments.js';
+import { keepTicksQuick } from './quick-ticks.js';
 import { FLAGS, help } from './settings/flags.js';
 import { loadSettings } from './settings/load.js';
 import { printable } from './settings/print.js';
@@ -25,6 +26,7 @@ function finish(stream: NodeJS.WriteStream, text: string, exitCode: number): voi
   stream.write(`${text}\n`, () => process.exit(exitCode));
 }
 
+keepTicksQuick();
 try {
   const text = await run(process.argv.slice(2));
   if (text) finish(process.stdout, text, 0);

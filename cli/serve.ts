@@ -1,9 +1,11 @@
-import type { FastifyInstance } from 'fastify';
+import type { FastifyError, FastifyInstance } from 'fastify';
+import type { Logger } from 'pino';
 import { type BayeuxServer, PerihelionError } from '../src/index.js';
 import { bayeux, health, httpApi, metrics, transportSettings } from '../transports/index.js';
 import { consolePage } from './console/plugin.js';
 import { explain } from './files/modules.js';
 import { createApp, isLoopbackOnly, listen } from './http.js';
+import { createLog } from './logging.js';
 import { createServer, describeStore, installPlugins } from './server.js';
 import { misspeltVariables } from './settings/environment.js';
 import type { Loaded } from './settings/load.js';
@@ -16,10 +18,11 @@ const UNGUARDED =
 /** Resolves once the server accepts connections. */
 export async function serve(loaded: Loaded): Promise<void> {
   const { settings } = loaded;
-  const app = await createApp(settings);
-  for (const warning of misspeltVariables(process.env)) app.log.warn(warning);
-  const server = await createServer(settings, app.log);
-  stopOnSignals(server, app);
+  const log = await createLog(settings.logLevel);
+  const app = createApp(settings);
+  for (const warning of misspeltVariables(process.env)) log.warn(warning);
+  const server = await createServer(settings, log);
+  stopOnSignals(server, app, log);
   try {
     await installPlugins(server, loaded);
     await addRoutes(app, server, settings);
@@ -27,7 +30,9 @@ export async function serve(loaded: Loaded): Promise<void> {
     await server.start().catch((error: unknown) => {
       throw error instanceof PerihelionError ? error : explain(error, 'Starting the app or a plugin');
     });
-    announce(app, server, settings, await listen(app, settings));
+    const origin = await listen(app, settings);
+    if (!server.isGuarded && !isLoopbackOnly(app)) log.warn(UNGUARDED);
+    announce(log, settings, origin);
   } catch (error) {
     // The store's lock and the cluster's lease are given back at once.
     await shutDown(server, app);
@@ -38,6 +43,10 @@ export async function serve(loaded: Loaded): Promise<void> {
 async function addRoutes(app: FastifyInstance, server: BayeuxServer, settings: Settings): Promise<void> {
   const { path, transports, transferTimeout, api } = settings;
   const { key } = api;
+  app.setErrorHandler((error: FastifyError, _, reply) => {
+    if ((error.statusCode ?? 500) >= 500) server.report(error, 'Answering a request');
+    return reply.send(error);
+  });
   await app.register(bayeux, { server, ...pick(settings, transportSettings) });
   await app.register(health, { server });
   await app.register(metrics, { server, key });
@@ -48,10 +57,9 @@ async function addRoutes(app: FastifyInstance, server: BayeuxServer, settings: S
 /** A Bayeux endpoint at the root leaves it no room. */
 const hasConsole = ({ console, path }: Settings): boolean => console && !/^\/+$/.test(path);
 
-function announce(app: FastifyInstance, server: BayeuxServer, settings: Settings, origin: string): void {
-  if (!server.isGuarded && !isLoopbackOnly(app)) app.log.warn(UNGUARDED);
+function announce(parent: Logger, settings: Settings, origin: string): void {
   // People and scripts wait for the URL, whatever the log level.
-  const log = app.log.child({}, { level: 'info' });
+  const log = parent.child({}, { level: 'info' });
   log.info(`Perihelion is listening at ${origin}${settings.path} and stores in ${describeStore(settings)}`);
   // Browsers refuse the addresses that stand for every interface.
   const browsable = origin.replace(/\/\/(0\.0\.0\.0|\[::\]):/, '//localhost:');

@@ -1,4 +1,5 @@
 import type { FastifyInstance } from 'fastify';
+import type { Logger } from 'pino';
 import type { BayeuxServer } from '../src/index.js';
 import { withDeadline } from '../src/util/deadline.js';
 
@@ -8,19 +9,19 @@ const DEADLINE = 8500;
 const LAST_WRITES = 2000;
 
 /** Lets a signal, or an exception that nothing caught, end the process in good order. */
-export function stopOnSignals(server: BayeuxServer, app: FastifyInstance): void {
+export function stopOnSignals(server: BayeuxServer, app: FastifyInstance, log: Logger): void {
   let isStopping = false;
   const stop = (reason: string, exitCode: number): void => {
     // Under npm one Ctrl-C arrives twice, so a second signal is no sign of impatience.
     if (isStopping) return;
     isStopping = true;
-    app.log.info(`Stopping on ${reason}`);
+    log.info(`Stopping on ${reason}`);
     // A plugin's timers and sockets would keep the process alive.
     void shutDown(server, app).then(() => process.exit(exitCode));
   };
   for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => stop(signal, 0));
   process.on('uncaughtException', (err) => {
-    app.log.fatal({ err }, 'An exception was not caught');
+    log.fatal({ err }, 'An exception was not caught');
     stop('that exception', 1);
   });
   // A plugin that does not await a publish must not take every client down when the store has a bad moment.
@@ -34,7 +35,7 @@ export async function shutDown(server: BayeuxServer, app: FastifyInstance): Prom
     await server.stop();
     await withDeadline(app.close(), LAST_WRITES, () => {});
   };
-  await withDeadline(inOrder(), DEADLINE, () => app.log.warn(`Gave up on unfinished work after ${DEADLINE} ms`)).catch(
-    (error: unknown) => server.report(error, 'Stopping'),
-  );
+  await withDeadline(inOrder(), DEADLINE, () =>
+    server.logger.warn({}, `Gave up on unfinished work after ${DEADLINE} ms`),
+  ).catch((error: unknown) => server.report(error, 'Stopping'));
 }

@@ -23,13 +23,14 @@ export const bayeux: FastifyPluginAsync<BayeuxPluginOptions> = async (fastify, o
 
   // Faye uses its transport for other origins only if the handshake lists it under its own name.
   const names = transports.includes('long-polling') ? [...transports, 'cross-origin-long-polling'] : transports;
-  server.addTransports(names, fastify.log.level ? fastify.log : undefined);
+  const log = fastify.log.level ? fastify.log : undefined;
+  server.addTransports(names, log);
   fastify.addHook('onReady', () => server.start());
   fastify.addHook('preClose', () => server.stop());
 
   // A line per poll would drown the log, and a URL may hold a clientId or a token.
-  const quiet = fastify.log.child({}, { level: 'warn' });
-  fastify.setChildLoggerFactory(() => quiet);
+  const quiet = log?.child({}, { level: 'warn' });
+  if (quiet) fastify.setChildLoggerFactory(() => quiet);
   fastify.addHook('onRequest', (request, reply, done) => {
     if (request.method === 'POST') mendContentType(request);
     if (admits(request, reply, endpoint)) done();
