@@ -8,8 +8,8 @@ With no names, it runs every suite but ${ON_REQUEST.join(', ')}.
 
   --runs N        Interleaved runs of each contender; the median counts (1)
   --repeat-all    Repeat even the contenders whose verdicts are clear after one run
-  --seconds S     How long to measure (4 in base, otherwise 1 to 3)
-  --warmup S      How long to run before measuring (3 in base, otherwise 1 or 1.5)
+  --seconds S     How long to measure (4 in base, otherwise 1 to 4)
+  --warmup S      How long to run before measuring (3 in base, otherwise 1 to 4)
   --minutes M     How long to soak (10)
   --peers A,B     The peers to run (${Object.keys(PEERS).join()})
   --only A,B      Run only these contenders, peers or not

@@ -23,7 +23,7 @@ export class Run {
 }
 
 /** By first message. */
-const runs = new Map<EncodedMessage, Run>();
+let runs = new Map<EncodedMessage, Run>();
 let latest: Run | undefined;
 
 /** The shared form of `messages`, unless no other connection has been sent them or is going to be. */
@@ -81,6 +81,8 @@ function areSame(a: readonly EncodedMessage[], b: readonly EncodedMessage[]): bo
 }
 
 function forget(): void {
-  runs.clear();
+  // Not `clear`, whose old table keeps its entries and points to the new one. Once one such table has been
+  // promoted, every later message stays in memory until a full collection.
+  runs = new Map();
   latest = undefined;
 }
