@@ -51,7 +51,7 @@ export class ServerChannel {
 
   /** The sessions on this node that subscribe to this very id, as a copy. */
   get subscribers(): ReadonlySet<ServerSession> {
-    const { members } = this.#current;
+    const { members } = this.current;
     return new Set(members instanceof Set ? members : members && [members]);
   }
 
@@ -65,7 +65,7 @@ export class ServerChannel {
 
   /** Keeps the channel, with its settings and attributes, while nothing uses it. */
   get persistent(): boolean {
-    return this.#current.setup.persistent;
+    return this.current.setup.persistent;
   }
 
   set persistent(persistent: boolean) {
@@ -74,7 +74,7 @@ export class ServerChannel {
 
   /** Its messages wake no client: they leave with the next one that does, or after `lazyTimeout`. */
   get lazy(): boolean {
-    return this.#current.setup.lazy;
+    return this.current.setup.lazy;
   }
 
   set lazy(lazy: boolean) {
@@ -83,7 +83,7 @@ export class ServerChannel {
 
   /** In milliseconds; -1 for the server's `maxLazyTimeout`. Setting a time makes the channel lazy. */
   get lazyTimeout(): number {
-    return this.#current.setup.lazyTimeout;
+    return this.current.setup.lazyTimeout;
   }
 
   set lazyTimeout(timeout: number) {
@@ -93,7 +93,7 @@ export class ServerChannel {
 
   /** False keeps each message from the session that published it. */
   get broadcastToPublisher(): boolean {
-    return this.#current.setup.broadcastToPublisher;
+    return this.current.setup.broadcastToPublisher;
   }
 
   set broadcastToPublisher(broadcast: boolean) {
@@ -129,11 +129,11 @@ export class ServerChannel {
 
   addAuthorizer(authorizer: Authorizer): void {
     if (typeof authorizer !== 'function') throw errorOf('INVALID_ARGUMENT', 'the authorizer', 'a function');
-    this.#setAuthorizers((authorizers) => including(authorizers, authorizer));
+    this.setAuthorizers((authorizers) => including(authorizers, authorizer));
   }
 
   removeAuthorizer(authorizer: Authorizer): void {
-    this.#setAuthorizers((authorizers) => excluding(authorizers, authorizer));
+    this.setAuthorizers((authorizers) => excluding(authorizers, authorizer));
   }
 
   /** @internal */
@@ -151,11 +151,12 @@ export class ServerChannel {
     return channel.setup;
   }
 
-  get #current(): ServerChannel {
+  // A #method would add a hidden field to every channel.
+  private get current(): ServerChannel {
     return this.#core.channels.get(this.id) ?? this;
   }
 
-  #setAuthorizers(change: (authorizers: readonly Authorizer[]) => readonly Authorizer[]): void {
+  private setAuthorizers(change: (authorizers: readonly Authorizer[]) => readonly Authorizer[]): void {
     const setup = this.ownSetup();
     const before = setup.authorizers.length;
     setup.authorizers = change(setup.authorizers);

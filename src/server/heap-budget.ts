@@ -5,7 +5,7 @@ import type { RequestContext } from '../connection/peer.js';
 const YOUNG_BYTES = 48 * 1024 * 1024;
 
 /** Roughly what each takes, beside its text. */
-export const HEAP_COST = { session: 900, channel: 118, subscription: 60, message: 96 };
+export const HEAP_COST = { session: 900, channel: 110, subscription: 60, message: 96 };
 
 /** Parsed JSON can take this many times its text. */
 const PARSED_SIZE = 20;

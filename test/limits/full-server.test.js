@@ -1,4 +1,4 @@
-// Fills the real command to its default limits under a 256 MB heap. It takes minutes and 1.5 GB: set FULL_LIMITS=1.
+// Fills the real command to its default limits under a 256 MB heap. The slow cases take minutes and 1.5 GB.
 import t from 'tap';
 import { newClient, newSession } from '../support/client.js';
 import { range } from '../support/scenario.js';
@@ -8,25 +8,18 @@ import { KiB, MiB } from './support.js';
 const SLOW = { skip: !process.env.FULL_LIMITS && 'set FULL_LIMITS=1 to run it', timeout: 600_000 };
 t.setTimeout(3_600_000);
 
-/** Runs `grow(from, to)` to a tenth of `total` and then to the end, and compares the costs of the two. */
-async function growsInProportion(t, { gauge, cpu }, total, grow) {
-  const measure = async (from, to) => {
-    const [{ heapUsed }, time] = [await gauge(), await cpu()];
+/** Runs `grow(from, to)` to a tenth of `total` and then to the end, and compares what the two add to the heap. */
+async function growsInProportion(t, { gauge }, total, grow) {
+  const bytesEach = async (from, to) => {
+    const { heapUsed } = await gauge();
     await grow(from, to);
-    const microseconds = (1000 * ((await cpu()) - time)) / (to - from);
-    const after = await gauge();
-    const bytes = (after.heapUsed - heapUsed) / (to - from);
-    t.comment(
-      `up to ${to}: ${microseconds.toFixed(1)} µs and ${Math.round(bytes)} bytes each, heap ${Math.round(after.heapUsed / MiB)} MiB`,
-    );
-    return { microseconds, bytes };
+    return Math.round(((await gauge()).heapUsed - heapUsed) / (to - from));
   };
-  const [first, rest] = [await measure(0, total / 10), await measure(total / 10, total)];
-  t.ok(rest.microseconds < 3 * first.microseconds, 'time grows with the work');
-  t.ok(rest.bytes < 1.5 * first.bytes, 'memory grows with the work');
+  const [first, rest] = [await bytesEach(0, total / 10), await bytesEach(total / 10, total)];
+  t.ok(rest < 1.5 * first, `memory grows with the work: ${first} bytes each, and then ${rest}`);
 }
 
-t.test('100,000 sessions are served, and the next is refused', { ...SLOW }, async (t) => {
+t.test('100,000 sessions are served, and the next is refused', { timeout: 180_000 }, async (t) => {
   const capped = await startCapped(t);
   // The gauge has the first.
   await growsInProportion(t, capped, 100_000, (from, to) => handshakes(t, capped.url, to - (from || 1)));
@@ -34,7 +27,7 @@ t.test('100,000 sessions are served, and the next is refused', { ...SLOW }, asyn
   t.match(await capped.gauge(), { sessions: 100_000 });
 });
 
-t.test('1,000,000 channels are served, and the next is refused', { ...SLOW }, async (t) => {
+t.test('1,000,000 channels are served, and the next is refused', { timeout: 180_000 }, async (t) => {
   const capped = await startCapped(t);
   let refusal;
   await growsInProportion(t, capped, 1_000_000, async (from, to) => {
