@@ -8,15 +8,23 @@ import { KiB, MiB } from './support.js';
 const SLOW = { skip: !process.env.FULL_LIMITS && 'set FULL_LIMITS=1 to run it', timeout: 600_000 };
 t.setTimeout(3_600_000);
 
-/** Runs `grow(from, to)` to a tenth of `total` and then to the end, and compares what the two add to the heap. */
-async function growsInProportion(t, { gauge }, total, grow) {
-  const bytesEach = async (from, to) => {
-    const { heapUsed } = await gauge();
+/** Runs `grow(from, to)` to a tenth of `total` and then to the end, and compares the costs of the two. */
+async function growsInProportion(t, { gauge, cpu }, total, grow) {
+  const measure = async (from, to) => {
+    const [{ heapUsed }, time] = [await gauge(), await cpu()];
     await grow(from, to);
-    return Math.round(((await gauge()).heapUsed - heapUsed) / (to - from));
+    const microseconds = (1000 * ((await cpu()) - time)) / (to - from);
+    const after = await gauge();
+    const bytes = (after.heapUsed - heapUsed) / (to - from);
+    t.comment(
+      `up to ${to}: ${microseconds.toFixed(1)} µs and ${Math.round(bytes)} bytes each, heap ${Math.round(after.heapUsed / MiB)} MiB`,
+    );
+    return { microseconds, bytes };
   };
-  const [first, rest] = [await bytesEach(0, total / 10), await bytesEach(total / 10, total)];
-  t.ok(rest < 1.5 * first, `memory grows with the work: ${first} bytes each, and then ${rest}`);
+  const [first, rest] = [await measure(0, total / 10), await measure(total / 10, total)];
+  // Other test files share the cores in an ordinary run.
+  t.ok(rest.microseconds < 3 * first.microseconds, 'time grows with the work', { skip: SLOW.skip });
+  t.ok(rest.bytes < 1.5 * first.bytes, 'memory grows with the work');
 }
 
 t.test('100,000 sessions are served, and the next is refused', { timeout: 180_000 }, async (t) => {
