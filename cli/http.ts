@@ -6,6 +6,7 @@ import { errorOf, messageOf } from '../src/index.js';
 import { readKey } from './files/keys.js';
 import { codeOf } from './files/text.js';
 import type { Settings } from './settings/schema.js';
+import { boundWaitingRequests } from './waiting-requests.js';
 
 /** After a restart every client connects at once, and Node's default is 511. The kernel cuts it to its own limit. */
 const BACKLOG = 65_535;
@@ -16,13 +17,17 @@ export function createApp(settings: Settings): FastifyInstance {
   // These deadlines end once a request has arrived, so none of them cuts a poll that is being held.
   const requestTimeout = headersTimeout + transferTimeout;
   const http = { headersTimeout, requestTimeout, connectionsCheckingInterval: Math.min(headersTimeout, 1000) };
-  return Fastify({
+  const app = Fastify({
     ...(tls ? { https: { ...http, ...credentials(tls), handshakeTimeout: headersTimeout } } : { http }),
     requestTimeout,
     keepAliveTimeout,
     trustProxy,
     return503OnClosing: false,
   });
+  // The routes that take a body read it themselves. Fastify would read one even to say that a route is unknown.
+  app.removeAllContentTypeParsers();
+  boundWaitingRequests(app.server);
+  return app;
 }
 
 function credentials({ key, cert, passphrase }: NonNullable<Settings['tls']>): SecureContextOptions {

@@ -38,11 +38,15 @@ export function readBody(
   const length = Number(request.headers['content-length']);
   if (length > limit) return done(refusals.messageTooLarge(limit));
 
+  const listen = (): void =>
+    collect(stream, endpoint, (body) => done(body instanceof Refusal ? body : textOf(body, request)));
+  // A chunked body cannot wait its turn: Node would keep a buffer for each chunk, and one packet holds thousands.
+  if (!(length > 0) || stream !== request.raw) return listen();
+
   // A small body comes in the packet of its headers, and is here by its turn: it needs no listeners or timer.
   arrivals.add(() => {
-    if (length > 0 && stream === request.raw && stream.readableLength === length && !stream.readableEncoding)
-      done(textOf(stream.read() as Buffer, request));
-    else collect(stream, endpoint, (body) => done(body instanceof Refusal ? body : textOf(body, request)));
+    if (stream.readableLength === length && !stream.readableEncoding) done(textOf(stream.read() as Buffer, request));
+    else listen();
   });
 }
 

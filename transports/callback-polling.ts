@@ -17,6 +17,8 @@ export function callbackPoll(request: FastifyRequest, reply: FastifyReply, endpo
   const limit = endpoint.server.settings.limits.maxMessageBytes;
   if (Buffer.byteLength(batch) > limit) return turnAway(reply, endpoint, refusals.messageTooLarge(limit));
   reply.header('x-content-type-options', 'nosniff');
+  // A body means nothing here, and Node would keep its every chunk for as long as a connect is held.
+  request.raw.resume();
   new HttpPeer(reply, endpoint, scriptCalling(callback)).serve(batch);
 }
 
