@@ -11,8 +11,8 @@ const pipelined = new WeakMap<Socket, number>();
 /** Bounds what requests hold while they wait. It listens after Fastify, which has routed each by then. */
 export function boundWaitingRequests(server: Server): void {
   server.on('request', (request, response) => {
-    const isBodyWanted = request.method === 'POST' && !response.writableEnded;
-    if (!isBodyWanted) request.resume();
+    const isBodyIgnored = request.method === 'GET' || request.method === 'HEAD' || response.writableEnded;
+    if (isBodyIgnored) request.resume();
     if (response.socket === null) countPipelined(request.socket, response);
   });
 }

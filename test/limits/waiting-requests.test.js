@@ -67,6 +67,16 @@ t.test('an unknown route is refused without waiting for its body', async (t) => 
   t.match(String(await once(socket, 'data')), /^HTTP\/1.1 404/);
 });
 
+t.test('a request with a body is answered whatever its method', async (t) => {
+  for (const method of ['GET', 'HEAD', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'TRACE']) {
+    const { socket, closed } = await connectTo(t, port);
+    socket.write(
+      head(`${method} /cometd`, 'Content-Type: text/plain\r\nContent-Length: 2\r\nConnection: close\r\n') + '[]',
+    );
+    t.match(await closed, `HTTP/1.1 ${{ OPTIONS: 204, TRACE: 404 }[method] ?? 400}`, method);
+  }
+});
+
 const checks = (count) => head('GET /healthz').repeat(count);
 
 t.test('256 requests may wait behind the one being answered, time after time', async (t) => {
