@@ -12,7 +12,11 @@ import { startBalancer } from './balancer.js';
 const RUNNER = fileURLToPath(new URL('../conformance/run.mjs', import.meta.url));
 const PAGE = readFileSync(new URL('../../docs/clustering.md', import.meta.url), 'utf8');
 
-const needs = (program) => (spawnSync(program, ['-v']).status === 0 ? {} : { skip: `${program} is not on the PATH` });
+function needs(program) {
+  if (spawnSync(program, ['-v']).status === 0) return {};
+  if (process.env.CI) throw new Error(`${program} is not on the PATH, and CI must run its sample.`);
+  return { skip: `${program} is not on the PATH` };
+}
 
 function runSuite(url, ...flags) {
   return new Promise((resolve) =>
