@@ -1,4 +1,4 @@
-import { execFile, spawnSync } from 'node:child_process';
+import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
@@ -6,17 +6,12 @@ import t from 'tap';
 import { until } from '../engine/support.js';
 import { folderWith, plainEnv, spawnCommand, startCommand } from '../support/command.js';
 import { freePort } from '../support/free-port.js';
+import { needs } from '../support/needs.js';
 import { needsRedis, startRedis } from '../support/redis.js';
 import { startBalancer } from './balancer.js';
 
 const RUNNER = fileURLToPath(new URL('../conformance/run.mjs', import.meta.url));
 const PAGE = readFileSync(new URL('../../docs/clustering.md', import.meta.url), 'utf8');
-
-function needs(program) {
-  if (spawnSync(program, ['-v']).status === 0) return {};
-  if (process.env.CI) throw new Error(`${program} is not on the PATH, and CI must run its sample.`);
-  return { skip: `${program} is not on the PATH` };
-}
 
 function runSuite(url, ...flags) {
   return new Promise((resolve) =>

@@ -1,16 +1,15 @@
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
+import { needs } from './needs.js';
 
 const executablePath = (process.env.PATH ?? '')
   .split(delimiter)
   .flatMap((folder) => ['chromium', 'chromium-browser'].map((name) => join(folder, name)))
   .find((path) => existsSync(path));
-if (!executablePath && process.env.CI)
-  throw new Error('chromium is not on the PATH, and CI must run the browser tests.');
 
-/** Options for a test that needs a browser: `t.test(name, needsBrowser, ...)`. Without one it is skipped with a notice. */
-export const needsBrowser = executablePath ? undefined : { skip: 'chromium is not on the PATH' };
+/** For `t.test(name, needsBrowser, ...)`. */
+export const needsBrowser = needs('chromium', executablePath !== undefined);
 
 /** A headless Chromium that reaches this machine only, closed in the test's teardown. */
 export async function startBrowser(t) {

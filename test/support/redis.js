@@ -1,18 +1,13 @@
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { freePort } from './free-port.js';
+import { needs } from './needs.js';
 
-const installed = spawnSync('redis-server', ['--version']).status === 0;
-if (!installed && process.env.CI) throw new Error('redis-server is not on the PATH, and CI must run the Redis tests.');
-
-/**
- * Options for a test that needs Redis: `t.test(name, needsRedis, ...)`. Without Redis it is skipped with a notice.
- * It is not `{}` otherwise, because tap keeps a test's function in its options, and tests would run each other's.
- */
-export const needsRedis = installed ? undefined : { skip: 'redis-server is not on the PATH' };
+/** For `t.test(name, needsRedis, ...)`. */
+export const needsRedis = needs('redis-server');
 
 /**
  * Starts a Redis of the test's own on a free port. It is removed when `t` ends; with no `t`, call `remove()`.
