@@ -1,7 +1,7 @@
 import type { FastifyError, FastifyInstance } from 'fastify';
 import type { Logger } from 'pino';
+import { bayeux, health, httpApi, metrics, transportSettings } from '../operations/index.js';
 import { type BayeuxServer, PerihelionError } from '../src/index.js';
-import { bayeux, health, httpApi, metrics, transportSettings } from '../transports/index.js';
 import { consolePage } from './console/plugin.js';
 import { explain } from './files/modules.js';
 import { createApp, isLoopbackOnly, listen } from './http.js';

@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify';
 import type { Logger } from 'pino';
 import type { BayeuxServer } from '../src/index.js';
-import { withDeadline } from '../src/util/deadline.js';
+import { withDeadline } from '../src/internal.js';
 
 /** Process managers commonly kill after ten seconds. */
 const DEADLINE = 8500;

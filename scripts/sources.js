@@ -5,7 +5,7 @@ import { join } from 'node:path';
 
 const STAMP = 'dist/.sources';
 
-export const FOLDERS = ['src', 'transports', 'extensions', 'cli', 'client', 'spec'];
+export const FOLDERS = ['src', 'app', 'transports', 'operations', 'extensions', 'cli', 'client', 'spec'];
 
 export function filesIn(folder) {
   if (!existsSync(folder)) return [];

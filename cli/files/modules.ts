@@ -3,7 +3,7 @@ import { isAbsolute, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { runInNewContext } from 'node:vm';
 import { type Answer, errorOf, isObject, messageOf, type Plugin } from '../../src/index.js';
-import { withDeadline } from '../../src/util/deadline.js';
+import { withDeadline } from '../../src/internal.js';
 import * as hooks from './module-hooks.js';
 import { codeOf, isFile, readBytes } from './text.js';
 

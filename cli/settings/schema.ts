@@ -4,10 +4,9 @@ import { payloadSchemasOptions } from '../../extensions/payload-schemas/index.js
 import { presenceOptions } from '../../extensions/presence/index.js';
 import { rateLimitOptions } from '../../extensions/rate-limit/index.js';
 import { replayOptions } from '../../extensions/replay.js';
-import { redisOptions } from '../../src/engine/redis/options.js';
+import { apiSettings, transportSettings } from '../../operations/index.js';
 import { milliseconds, type Plugin } from '../../src/index.js';
-import { serverOptions } from '../../src/server/options.js';
-import { apiSettings, transportSettings } from '../../transports/index.js';
+import { redisOptions, serverOptions } from '../../src/internal.js';
 
 const text = z.string().min(1);
 

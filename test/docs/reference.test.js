@@ -4,11 +4,11 @@ import { jwtSettings, tokenOptions } from '../../dist/extensions/jwt/options.js'
 import { presenceOptions } from '../../dist/extensions/presence/index.js';
 import { rateLimitOptions } from '../../dist/extensions/rate-limit/index.js';
 import { replayOptions } from '../../dist/extensions/replay.js';
-import { appSchema } from '../../dist/src/app/definition.js';
+import { appSchema } from '../../dist/app/definition.js';
 import { redisOptions } from '../../dist/src/engine/redis/options.js';
 import { catalogue } from '../../dist/src/errors/catalogue.js';
 import { serverOptions } from '../../dist/src/server/options.js';
-import { apiSettings, transportSettings } from '../../dist/transports/index.js';
+import { apiSettings, transportSettings } from '../../dist/operations/index.js';
 import { filesIn, read, rowsOf, sectionsOf, unquoted } from './pages.js';
 
 const without = (shape, names) => Object.fromEntries(Object.entries(shape).filter(([name]) => !names.includes(name)));
@@ -62,7 +62,7 @@ t.test('the errors page has every error code with a remedy, and no other', async
 });
 
 t.test('the errors page has every refusal that the source makes, and no other', async (t) => {
-  const source = filesIn(['src', 'transports', 'extensions', 'cli'], '.ts').map(read).join('\n');
+  const source = filesIn(['src', 'app', 'transports', 'operations', 'extensions', 'cli'], '.ts').map(read).join('\n');
   const made = source.matchAll(/(?:new Refusal|overLimit)\(\s*(\d{3}),\s*(?:text, \{ kind: )?'(\w+)'/g);
   const rows = rowsOf(sectionsOf('docs/errors.md').get('Refusals')).filter(([code]) => /^\d/.test(code));
   agree(

@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { Ajv2020 } from 'ajv/dist/2020.js';
 import { presence, replay } from 'perihelion/extensions';
 import t from 'tap';
-import { describeApi } from '../../dist/transports/operations/api/openapi.js';
-import { apiRefusals } from '../../dist/transports/operations/api/refusals.js';
+import { describeApi } from '../../dist/operations/api/openapi.js';
+import { apiRefusals } from '../../dist/operations/api/refusals.js';
 import { newSession } from '../support/client.js';
 import { namesUsers, startOperated } from './support.js';
 

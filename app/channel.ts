@@ -1,0 +1,141 @@
+import { errorOf, type Message } from '../src/index.js';
+import { ClientSession } from './client-session.js';
+import { type Delivery, isReliable } from './delivery.js';
+import { capture } from './payload.js';
+import type { Scope } from './scope.js';
+
+/** A group of sessions that only the application can add to. The object is good for one callback. */
+export class Channel {
+  /** Its Bayeux channel id. */
+  readonly name: string;
+  readonly delivery: Delivery;
+  readonly #scope: Scope;
+
+  /** @internal */
+  constructor(scope: Scope, name: string, delivery: Delivery) {
+    this.#scope = scope;
+    this.name = name;
+    this.delivery = delivery;
+  }
+
+  /** Makes the session a member, and subscribes it. Joining twice changes nothing. */
+  join(session: ClientSession): Promise<this> {
+    return this.#step(
+      () => this.#own(session).assertSupports(this.delivery),
+      async () => {
+        const { records, app } = this.#scope;
+        records.membersOf(this.name).set(session.id, session.sessionId);
+        records.channelsOf(session.id).set(this.name, true);
+        await app.server.to({ sessionIds: [session.sessionId] }).subscribe(this.name);
+        return this;
+      },
+    );
+  }
+
+  /** Changes nothing if the session is no member. */
+  leave(session: ClientSession): Promise<this> {
+    return this.#step(
+      () => this.#own(session),
+      () => this.#expel([[session.id, session.sessionId]]),
+    );
+  }
+
+  leaveAll(): Promise<this> {
+    return this.#step(nothing, async () => this.#expel(await this.#members()));
+  }
+
+  /** The members, on all nodes. One that is on its way out is listed until its `disconnected` has committed. */
+  sessions(): Promise<ClientSession[]> {
+    return this.#step(nothing, async () => {
+      const sessions = await Promise.all((await this.#members()).map(([id]) => this.#scope.findSession(id)));
+      return sessions.filter((session) => session !== undefined);
+    });
+  }
+
+  /**
+   * Sends a copy of `message` to the members when the transaction commits; the channel's listener is not called.
+   * Resolves to false, and sends nothing, for a sender that is no member.
+   */
+  send(sender: ClientSession | null, message: unknown): Promise<boolean> {
+    const { server } = this.#scope.app;
+    const prepare = (): unknown => {
+      if (sender !== null) this.#own(sender);
+      return capture(message, server.settings.limits).data;
+    };
+    return this.#step(prepare, async (data) => {
+      const members = new Map(await this.#members());
+      if (sender && !members.has(sender.id)) return false;
+      await this.#assertFitsSchemas(data);
+      return this.#publish(members.values(), sender, data);
+    });
+  }
+
+  /** @internal Passes on a member's data as it came: numbers keep their digits, and a binary chunk its flags. */
+  async forward(sender: ClientSession, source: Message): Promise<void> {
+    await this.#publish(new Map(await this.#members()).values(), sender, source.data ?? null, source);
+  }
+
+  /** All members leave, and the name is free again. */
+  remove(): Promise<void> {
+    return this.#step(nothing, async () => {
+      const { channels, world } = this.#scope.records;
+      await this.#expel(await this.#members());
+      channels.delete(this.name);
+      world.set('channels', ((await world.get('channels')) ?? 1) - 1);
+      await this.#scope.app.audience.announce({ removed: this.name });
+    });
+  }
+
+  /** `prepare` looks at the arguments now, and `work` runs in its turn if the channel still exists. */
+  #step<Prepared, T>(prepare: () => Prepared, work: (prepared: Prepared) => Promise<T>): Promise<T> {
+    const preparation = new Promise<Prepared>((resolve) => resolve(prepare()));
+    preparation.catch(nothing);
+    return this.#scope.step(async () => {
+      const prepared = await preparation;
+      if (!(await this.#scope.records.channels.get(this.name))) throw errorOf('NAME_NOT_BOUND', this.name);
+      return work(prepared);
+    });
+  }
+
+  /** Members are named one by one, so that no subscription lets anyone else listen in. */
+  #publish(
+    sessionIds: Iterable<string>,
+    sender: ClientSession | null,
+    data: unknown,
+    source?: Message,
+  ): Promise<boolean> {
+    const { server, logins } = this.#scope.app;
+    const from = (sender && logins.sessionOf(sender.id)) ?? null;
+    const options = { unreliable: !isReliable(this.delivery), source };
+    return server.to({ sessionIds: [...sessionIds] }).publish(from, this.name, data, options);
+  }
+
+  /** A schema's own check comes after the commit, where it could only drop the message. */
+  async #assertFitsSchemas(data: unknown): Promise<void> {
+    const payload = data instanceof Uint8Array ? { data, last: true } : data;
+    for (const extension of this.#scope.app.server.extensions) {
+      const refusal = extension.checkPayload && (await extension.checkPayload(this.name, payload));
+      if (refusal) throw errorOf('PAYLOAD_INVALID', this.name, refusal.error);
+    }
+  }
+
+  #own(session: unknown): ClientSession {
+    ClientSession.assertIn(this.#scope, session);
+    return session;
+  }
+
+  #members(): Promise<[id: string, sessionId: string][]> {
+    return this.#scope.records.membersOf(this.name).list();
+  }
+
+  async #expel(members: [id: string, sessionId: string][]): Promise<this> {
+    const { records, app } = this.#scope;
+    for (const [id] of members) records.forgetMember(this.name, id);
+    const sessionIds = members.map(([, sessionId]) => sessionId);
+    await app.server.to({ sessionIds }).unsubscribe(this.name);
+    await app.audience.announce({ left: sessionIds });
+    return this;
+  }
+}
+
+function nothing(): void {}

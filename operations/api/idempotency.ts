@@ -1,0 +1,100 @@
+// A key is stored in the same transaction as the work that it guards, so the two cannot part:
+//   key/HASH           a digest of the request that used the key
+//   due/TIME/HASH      says when the key may go
+//   round/TIME         says that there are such keys, so that a sweep need not list those that stay
+import { createHash } from 'node:crypto';
+import { type BayeuxServer, PerihelionError, type Store } from '../../src/index.js';
+
+const NAMESPACE = 'idempotency';
+const SWEEP_MILLISECONDS = 60_000;
+/** A round is removed by the first digit of its hashes, to keep each task short. */
+const PARTS = '0123456789abcdef'.split('');
+
+const digestOf = (text: string): string => createHash('sha256').update(text).digest('hex');
+
+/** A key and the request that it came with, both as digests. */
+export interface Claim {
+  readonly hash: string;
+  readonly digest: string;
+}
+
+export function claimOf(key: string, request: string): Claim {
+  return { hash: digestOf(key), digest: digestOf(request) };
+}
+
+/** The key is new, or has come with this request before, or with another. */
+type KeyUse = 'first' | 'repeated' | 'reused';
+
+/** The `Idempotency-Key`s that have been used, on any node, and have not yet expired. */
+export class IdempotencyKeys {
+  readonly #server: BayeuxServer;
+  readonly #ttl: number;
+  readonly #period: number;
+  #sweeper: NodeJS.Timeout | undefined;
+
+  constructor(server: BayeuxServer, ttl: number) {
+    this.#server = server;
+    this.#ttl = ttl;
+    this.#period = Math.min(ttl, SWEEP_MILLISECONDS);
+  }
+
+  /** Whether the key has been used, as the running task sees it. */
+  async useOf({ hash, digest }: Claim): Promise<KeyUse> {
+    const known = await this.#inStore((store) => store.get(`key/${hash}`));
+    return known === undefined ? 'first' : known === digest ? 'repeated' : 'reused';
+  }
+
+  /** Records the key, if the running task commits. */
+  record({ hash, digest }: Claim): Promise<void> {
+    const due = Math.ceil((Date.now() + this.#ttl) / this.#period) * this.#period;
+    return this.#inStore(async (store) => {
+      store.set(`key/${hash}`, digest);
+      store.set(`due/${due}/${hash}`, true);
+      store.set(`round/${due}`, due);
+    });
+  }
+
+  startSweeping(): void {
+    const sweeper = setTimeout(() => {
+      void this.#sweep().then(() => this.#sweeper === sweeper && sweeper.refresh());
+    }, this.#period).unref();
+    this.#sweeper = sweeper;
+  }
+
+  stopSweeping(): void {
+    clearTimeout(this.#sweeper);
+    this.#sweeper = undefined;
+  }
+
+  async #sweep(): Promise<void> {
+    const server = this.#server;
+    if (server.state !== 'running' || !server.node.isAvailable) return;
+    try {
+      const rounds = await this.#inStore((store) => store.list<number>('round/'));
+      for (const [, due] of rounds) if (due <= Date.now() && this.#sweeper) await this.#removeRound(due);
+    } catch (error) {
+      const isStopping = error instanceof PerihelionError && server.state !== 'running';
+      if (!isStopping) server.report(error, 'Removing expired idempotency keys');
+    }
+  }
+
+  async #removeRound(due: number): Promise<void> {
+    const round = `due/${due}/`;
+    const remove = async (store: Store, part: string): Promise<void> => {
+      for (const [entry] of await store.list(round + part)) {
+        store.delete(entry);
+        store.delete(`key/${entry.slice(round.length)}`);
+      }
+    };
+    for (const part of PARTS) await this.#inStore((store) => remove(store, part));
+    await this.#inStore(async (store) => {
+      // A node whose clock is behind may have added to the round meanwhile.
+      await remove(store, '');
+      store.delete(`round/${due}`);
+    });
+  }
+
+  #inStore<T>(task: (store: Store) => Promise<T>): Promise<T> {
+    return this.#server.scheduler.runTask((tx) => task(tx.namespace(NAMESPACE)));
+  }
+}

@@ -1,0 +1,19 @@
+import type { onRequestHookHandler } from 'fastify';
+import { createHash, timingSafeEqual } from 'node:crypto';
+import { type BayeuxServer, Refusal } from '../src/index.js';
+import { sendProblem } from './problem.js';
+
+const UNAUTHORIZED = new Refusal(401, 'unauthorized', { reason: 'send the API key as "Authorization: Bearer KEY"' });
+const BEARER = /^bearer +/i;
+
+/** Digests are all of one length, so the time of a comparison does not even tell that of the key. */
+const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest();
+
+/** A hook that turns away requests without the key, before their body is read. */
+export function requireKey(server: BayeuxServer, key: string): onRequestHookHandler {
+  const expected = digestOf(key);
+  return ({ headers: { authorization = '' } }, reply, done) => {
+    if (BEARER.test(authorization) && timingSafeEqual(digestOf(authorization.replace(BEARER, '')), expected)) done();
+    else void sendProblem(reply.header('www-authenticate', 'Bearer'), server, UNAUTHORIZED);
+  };
+}

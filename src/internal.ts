@@ -1,0 +1,10 @@
+// What our own packages need of the core beyond its public surface. Users cannot import this file.
+export { outside } from './commit/ambient.js';
+export { redisOptions } from './engine/redis/options.js';
+export { refusalForCommit } from './errors/outage.js';
+export { serverOptions } from './server/options.js';
+export { withDeadline } from './util/deadline.js';
+export { Lane } from './util/lane.js';
+export { MAX_DELAY } from './util/options.js';
+export { randomId } from './util/random-id.js';
+export { WatchedPromise } from './util/watched-promise.js';
