@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { errorOf, outageIn, Refusal, refusals, type ServerSession } from '../src/index.js';
-import { Lane, randomId } from '../src/internal.js';
+import { Sequence, randomId } from '../src/internal.js';
 import type { App } from './app.js';
 import { contextOf } from './context.js';
 import { type LoginRecord, nodeOfLogin, userKey } from './records.js';
@@ -12,7 +12,7 @@ export interface Login {
   readonly name: string;
   readonly session: ServerSession;
   /** Keeps its callbacks in order. */
-  readonly lane: Lane;
+  readonly lane: Sequence;
 }
 
 const ALREADY_LOGGED_IN = new Refusal(403, 'handshake_denied', { reason: 'already_logged_in' });
@@ -47,7 +47,7 @@ export class Logins {
   async admit(session: ServerSession): Promise<boolean | Refusal> {
     if (session.endReason !== null) return false;
     const id = randomId(12, `${this.#app.server.node.id}.`);
-    const login = { id, name: session.user ?? randomId(10, 'guest-'), session, lane: new Lane() };
+    const login = { id, name: session.user ?? randomId(10, 'guest-'), session, lane: new Sequence() };
     this.#byId.set(id, login);
     this.#bySession.set(session, login);
     session.addListener({ removed: () => this.end(id) });

@@ -1,5 +1,5 @@
 import { outageIn } from '../src/index.js';
-import { Lane, outside } from '../src/internal.js';
+import { Sequence, outside } from '../src/internal.js';
 import type { App } from './app.js';
 
 const RETRY_PAUSE = 1_000;
@@ -12,7 +12,7 @@ const BATCH = 128;
  */
 export class Recovery {
   readonly #app: App;
-  readonly #passes = new Lane();
+  readonly #passes = new Sequence();
   #retry: NodeJS.Timeout | undefined;
   #doubtsOwnRecords = false;
 
@@ -23,7 +23,7 @@ export class Recovery {
   /** Never rejects: what fails is tried again later. */
   async run(): Promise<void> {
     // A pass that has yet to begin will see all that this one would.
-    if (this.#passes.length > 1) return;
+    if (this.#passes.length > 2) return;
     await this.#passes.run(() => this.#pass()).catch((error: unknown) => this.retryLater(error));
   }
 

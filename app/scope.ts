@@ -1,5 +1,5 @@
 import type { Transaction } from '../src/index.js';
-import { Lane, WatchedPromise } from '../src/internal.js';
+import { Sequence, WatchedPromise } from '../src/internal.js';
 import type { App } from './app.js';
 import { ClientSession } from './client-session.js';
 import { isRecordId, type LoginRecord, Records } from './records.js';
@@ -9,7 +9,7 @@ export class Scope {
   readonly app: App;
   readonly tx: Transaction;
   readonly #sessions = new Map<string, ClientSession>();
-  readonly #steps = new Lane();
+  readonly #steps = new Sequence();
   readonly #unwatched = new Set<Promise<unknown>>();
 
   constructor(app: App, tx: Transaction) {

@@ -33,7 +33,7 @@ export async function shutDown(server: BayeuxServer, app: FastifyInstance): Prom
   const inOrder = async (): Promise<void> => {
     // The port stays open meanwhile, so that polling clients can come for their last messages.
     await server.stop();
-    await withDeadline(app.close(), LAST_WRITES, () => {});
+    await withDeadline(app.close(), LAST_WRITES);
   };
   await withDeadline(inOrder(), DEADLINE, () =>
     server.logger.warn({}, `Gave up on unfinished work after ${DEADLINE} ms`),

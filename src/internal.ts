@@ -4,7 +4,7 @@ export { redisOptions } from './engine/redis/options.js';
 export { refusalForCommit } from './errors/outage.js';
 export { serverOptions } from './server/options.js';
 export { withDeadline } from './util/deadline.js';
-export { Lane } from './util/lane.js';
+export { Sequence } from './util/sequence.js';
 export { MAX_DELAY } from './util/options.js';
 export { randomId } from './util/random-id.js';
 export { WatchedPromise } from './util/watched-promise.js';

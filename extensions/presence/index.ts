@@ -16,6 +16,7 @@ import {
   type Transaction,
   withoutTrailingSlash,
 } from '../../src/index.js';
+import { withDeadline } from '../../src/internal.js';
 import { channelPattern } from '../channel-pattern.js';
 import { type Change, Register } from './register.js';
 import { Roster, signalOf, type Watcher } from './roster.js';
@@ -40,7 +41,7 @@ export interface PresenceListener {
 /** Nothing on a service channel is broadcast, so no client can forge or overhear this one. */
 const NEWS_CHANNEL = '/service/presence';
 /** How long a reply or a list waits for the store to catch up with this node. */
-const PATIENCE_MILLISECONDS = 1000;
+const WRITE_TIMEOUT = 1000;
 
 const NOT_KEPT = new Refusal(400, 'presence_not_kept', {
   reason: 'the server does not list the subscribers of this channel',
@@ -73,7 +74,7 @@ export class Presence implements Extension {
     const { server, register } = this.#parts;
     const channel = this.#keptId(channelId);
     if (!channel) return null;
-    await patiently(register.written);
+    await withDeadline(register.written, WRITE_TIMEOUT);
     return (await server.scheduler.runTask((tx) => new Seats(tx).usersIn(channel))).sort();
   }
 
@@ -149,7 +150,7 @@ export class Presence implements Extension {
       this.#visitors.get(session)?.watch(channel, start);
     }
     // A client that has its answer is listed, whichever node is asked.
-    return session.user === null ? undefined : patiently(this.#parts.register.written);
+    return session.user === null ? undefined : withDeadline(this.#parts.register.written, WRITE_TIMEOUT);
   }
 
   get #parts(): { readonly server: BayeuxServer; readonly register: Register } {
@@ -179,11 +180,4 @@ export class Presence implements Extension {
     }
     return this.#parts.server.signals.send(signalOf(channel), JSON.stringify(change));
   }
-}
-
-function patiently(work: Promise<void>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, PATIENCE_MILLISECONDS);
-    void work.then(() => resolve(clearTimeout(timer)));
-  });
 }

@@ -4,7 +4,7 @@ import type { Core } from '../server/core.js';
 import { HEAP_COST } from '../server/heap-budget.js';
 import type { ChannelInitializer } from '../server/hook-types.js';
 import { NONE } from '../util/lists.js';
-import { inSlices } from '../util/slices.js';
+import { inSlices } from '../util/time-slice.js';
 import { isChannelId, isWildcard, wildcardsOver, withoutTrailingSlash } from './channel-id.js';
 import { ServerChannel } from './server-channel.js';
 

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import type { InOrder } from '../util/in-order.js';
+import type { Sequence } from '../util/sequence.js';
 import type { Effect } from './effect.js';
 
 /** A task's transaction, as the rest of the server sees it. */
@@ -22,7 +22,7 @@ export interface AmbientTransaction {
 export interface AmbientCall {
   isRunning: boolean;
   /** By channel, the order of the publishes that its hooks make. */
-  lines?: Map<string, InOrder>;
+  lines?: Map<string, Sequence>;
 }
 
 export interface Ambient {

@@ -1,8 +1,8 @@
 import { type Changes, type Conflict, NO_CHANGES, type Stamp } from '../engine/engine.js';
 import type { Core } from '../server/core.js';
 import { Fifo } from '../util/fifo.js';
-import { InOrder } from '../util/in-order.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
+import { Sequence } from '../util/sequence.js';
 import { currentTransaction, outside } from './ambient.js';
 import type { Effect } from './effect.js';
 
@@ -10,7 +10,7 @@ import type { Effect } from './effect.js';
 export class Committer {
   readonly #core: Core;
   /** Committed effects that wait for a slow hook, their own or that of one ahead. */
-  readonly #screening = new InOrder();
+  readonly #screening = new Sequence();
   /** How many of those each channel has. Publishes elsewhere need not wait for them. */
   readonly #screeningByChannel = new Map<string | undefined, number>();
   /** Effects that hooks commit while another is being applied, which must reach everyone first. */
@@ -90,7 +90,7 @@ export class Committer {
   }
 
   #apply(effect: Effect, stamp: Stamp | undefined): void {
-    if (this.#isApplying) return this.#deferred.push(() => effect.apply(stamp));
+    if (this.#isApplying) return void this.#deferred.push(() => effect.apply(stamp));
     this.#isApplying = true;
     this.#run(() => effect.apply(stamp));
     for (let next; (next = this.#deferred.shift());) this.#run(next);

@@ -9,8 +9,8 @@ import type { Core } from '../server/core.js';
 import type { Delivery } from '../session/outbox.js';
 import { type Sender, sessionOf } from '../session/sender.js';
 import type { ServerSession } from '../session/server-session.js';
-import { InOrder } from '../util/in-order.js';
 import { andThen, type MaybePromise } from '../util/maybe-promise.js';
+import { Sequence } from '../util/sequence.js';
 import { ambient, currentTransaction, within } from './ambient.js';
 import { type Address, effectOf, type Order, postOf, type PublishOrder } from './orders.js';
 import type { Screened } from './screening.js';
@@ -30,7 +30,7 @@ const WENT_IN = Promise.resolve(true);
 export class Publisher {
   readonly #core: Core;
   /** By channel, server code's publishes that are in a slow hook or behind one that is. */
-  readonly #lines = new Map<string, InOrder>();
+  readonly #lines = new Map<string, Sequence>();
 
   constructor(core: Core) {
     this.#core = core;
@@ -152,7 +152,7 @@ export class Publisher {
     const { call } = ambient();
     const lines = call?.isRunning ? (call.lines ??= new Map()) : this.#lines;
     if (!(screened instanceof Promise) && !lines.has(id)) return commit(screened);
-    const line: InOrder = lines.get(id) ?? new InOrder(() => lines.delete(id));
+    const line: Sequence = lines.get(id) ?? new Sequence(() => lines.delete(id));
     lines.set(id, line);
     return new Promise((resolve) => line.add(screened, (screened) => resolve(commit(screened))));
   }

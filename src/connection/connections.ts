@@ -4,7 +4,7 @@ import { refusals } from '../errors/refusals.js';
 import { parseBatch } from '../message/batch.js';
 import type { Message } from '../message/message.js';
 import type { Core } from '../server/core.js';
-import { inSlices } from '../util/slices.js';
+import { inSlices } from '../util/time-slice.js';
 import type { Link } from './link.js';
 import type { RequestHandle, RequestPeer } from './peer.js';
 import { RequestLink } from './request-link.js';

@@ -3,8 +3,8 @@ import type { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import type { Core } from '../server/core.js';
 import { Fifo } from '../util/fifo.js';
-import { InOrder } from '../util/in-order.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
+import { Sequence } from '../util/sequence.js';
 import type { Outcome, Request } from './request.js';
 
 /** What a waiting request takes beside its text. */
@@ -61,7 +61,7 @@ class Inbox {
   readonly #close: () => void;
   readonly #waiting = new Fifo<Request>();
   /** Processed requests, until their commits are through and it is their turn to be answered. */
-  readonly #committing = new InOrder(() => this.#advance());
+  readonly #committing = new Sequence(() => this.#advance());
   /** How many requests are in a hook. */
   #busy = 0;
   #bytes = 0;
@@ -95,7 +95,7 @@ class Inbox {
   #advance(): void {
     if (this.#isAdvancing) return;
     this.#isAdvancing = true;
-    for (let next; (next = this.#waiting.first) && this.#mayStart(next);) {
+    for (let next; (next = this.#waiting.peekFront()) && this.#mayStart(next);) {
       this.#waiting.shift();
       this.#follow(next, process(this.#core, next));
     }

@@ -5,8 +5,8 @@ import { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
 import type { Message } from '../message/message.js';
 import type { Core } from '../server/core.js';
-import type { Service } from '../server/hook-types.js';
 import { isThenable } from '../server/hooks.js';
+import type { Service } from '../server/hook-types.js';
 import type { ServerSession } from '../session/server-session.js';
 import { withDeadline } from '../util/deadline.js';
 
@@ -66,7 +66,7 @@ export class Services {
     this.#calls++;
     this.#running.set(session, running.add(done));
     if (running.size < MAX_CALLS_PER_SESSION) return undefined;
-    return withDeadline(running.values().next().value as Promise<unknown>, this.#core.settings.hookTimeout, () => {});
+    return withDeadline(running.values().next().value as Promise<unknown>, this.#core.settings.hookTimeout);
   }
 
   #answer(session: ServerSession, call: Message, result: unknown): void {

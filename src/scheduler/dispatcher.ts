@@ -1,4 +1,5 @@
 import { errorOf, PerihelionError } from '../errors/error.js';
+import { withDeadline } from '../util/deadline.js';
 import { Claim, Gates } from './gates.js';
 import type { SchedulerHost } from './host.js';
 import type { Job, Outcome } from './job.js';
@@ -13,7 +14,7 @@ export class Dispatcher {
   readonly #jobs = new JobList();
   readonly #gates = new Gates<Job>((job) => this.runner.run(job));
   readonly #host: SchedulerHost;
-  readonly #idleWaiters = new Set<() => void>();
+  readonly #idleWaiters: (() => void)[] = [];
   #dueCount = 0;
 
   constructor(scheduler: object, host: SchedulerHost, settings: SchedulerSettings) {
@@ -72,16 +73,7 @@ export class Dispatcher {
 
   /** Resolves when no job is due, or after `timeout`. */
   async idle(timeout: number): Promise<void> {
-    if (this.#dueCount === 0) return;
-    await new Promise<void>((resolve) => {
-      const done = (): void => {
-        clearTimeout(timer);
-        this.#idleWaiters.delete(done);
-        resolve();
-      };
-      const timer = setTimeout(done, timeout);
-      this.#idleWaiters.add(done);
-    });
+    if (this.#dueCount > 0) await withDeadline(new Promise<void>((idle) => this.#idleWaiters.push(idle)), timeout);
   }
 
   #unblock(job: Job): void {
@@ -145,7 +137,7 @@ export class Dispatcher {
   }
 
   #checkIdle(): void {
-    if (this.#dueCount === 0) for (const done of this.#idleWaiters) done();
+    while (this.#dueCount === 0 && this.#idleWaiters.length > 0) this.#idleWaiters.shift()?.();
   }
 }
 

@@ -1,14 +1,16 @@
 import { outside } from '../commit/ambient.js';
 import type { Conflict } from '../engine/engine.js';
 import { Fifo } from '../util/fifo.js';
+import { TimeSlice } from '../util/time-slice.js';
 import { Attempt } from './attempt.js';
 import type { SchedulerHost } from './host.js';
 import { type Job, type Outcome, Progress } from './job.js';
 import type { SchedulerSettings } from './options.js';
-import { Pacer } from './pacer.js';
 import { defaultRetryPolicy, type RetryPolicy } from './retry.js';
 import { Turns } from './turns.js';
 import { Workspace } from './workspace.js';
+
+const SLICE_MILLISECONDS = 10;
 
 /** What follows an attempt: the end, another attempt in turn, or another after a pause. */
 type Verdict = Outcome | { conflict: Conflict; seen: Workspace } | { pause: number };
@@ -27,7 +29,8 @@ export class Runner {
   /** These go first, as others may be waiting for the turns that they hold. */
   readonly #resumed = new Fifo<Job>();
   readonly #turns = new Turns((job) => this.#resume(job));
-  readonly #pacer = new Pacer();
+  /** On the memory engine a task is nothing but promises, so a long series would keep the event loop from turning. */
+  readonly #slice = new TimeSlice(SLICE_MILLISECONDS);
 
   constructor(
     scheduler: object,
@@ -82,7 +85,7 @@ export class Runner {
   }
 
   async #attempt(job: Job, progress: Progress): Promise<Verdict | undefined> {
-    const pause = this.#pacer.pause();
+    const pause = this.#slice.pause();
     if (pause) await pause;
     const workspace = new Workspace(await this.#host.engine());
     if (!job.task) return undefined;

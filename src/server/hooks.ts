@@ -2,9 +2,10 @@ import { outside } from '../commit/ambient.js';
 import { errorOf } from '../errors/error.js';
 import { Refusal } from '../errors/refusal.js';
 import { refusals } from '../errors/refusals.js';
+import { withDeadline } from '../util/deadline.js';
 import { NONE } from '../util/lists.js';
-import { LogLimit } from '../util/log-limit.js';
 import { consoleLogger, type Logger } from '../util/logger.js';
+import { LogLimit } from '../util/log-limit.js';
 import type { MaybePromise } from '../util/maybe-promise.js';
 import type { Answer, ServerListener, Veto } from './hook-types.js';
 
@@ -71,15 +72,9 @@ export class Hooks {
   }
 
   #await<T>(name: string, answer: PromiseLike<T>): Promise<T | false> {
-    return new Promise((resolve) => {
-      const overdue = (): void => resolve(this.#fail(errorOf('HOOK_TIMEOUT', name, this.#timeout), name));
-      const timer = setTimeout(overdue, this.#timeout);
-      const settle = (value: T | false): void => {
-        clearTimeout(timer);
-        resolve(value);
-      };
-      Promise.resolve(answer).then(settle, (error) => settle(this.#fail(error, name)));
-    });
+    const fail = (error: unknown): false => this.#fail(error, name);
+    const timeOut = (): false => fail(errorOf('HOOK_TIMEOUT', name, this.#timeout));
+    return withDeadline(Promise.resolve(answer).catch(fail), this.#timeout, timeOut);
   }
 
   #fail(error: unknown, name: string): false {

@@ -4,7 +4,8 @@ import type { Engine } from '../engine/engine.js';
 import { errorOf } from '../errors/error.js';
 import { refusals } from '../errors/refusals.js';
 import { withDeadline } from '../util/deadline.js';
-import { inSlices } from '../util/slices.js';
+import { Sequence } from '../util/sequence.js';
+import { inSlices } from '../util/time-slice.js';
 import type { Core } from './core.js';
 
 export type ServerState = 'new' | 'starting' | 'running' | 'stopping' | 'stopped';
@@ -18,8 +19,7 @@ export class Lifecycle {
   state: ServerState = 'new';
   readonly #core: Core;
   #opening: Promise<Engine> | undefined;
-  /** The latest start or stop. Each waits for the one before. */
-  #change: Promise<unknown> = Promise.resolve();
+  readonly #startsAndStops = new Sequence();
   #sweeper: NodeJS.Timeout | undefined;
 
   constructor(core: Core) {
@@ -56,9 +56,8 @@ export class Lifecycle {
   }
 
   #afterLastChange(change: () => Promise<void>): Promise<void> {
-    const done = this.#change.then(() => outside(change));
-    this.#change = done.catch(() => {});
-    return done;
+    // It never begins inside the call, which may come from a hook in the middle of a message.
+    return this.#startsAndStops.run(() => Promise.resolve().then(() => outside(change)));
   }
 
   async #start(): Promise<void> {
@@ -85,7 +84,7 @@ export class Lifecycle {
     clearTimeout(this.#sweeper);
     const deadline = performance.now() + PATIENCE.messagesAndTasks;
     await until(() => inboxes.isIdle && services.isIdle, PATIENCE.messages);
-    await withDeadline(scheduler.idle(), deadline - performance.now(), () => {});
+    await withDeadline(scheduler.idle(), deadline - performance.now());
     await until(() => this.#flushQueues(), PATIENCE.queues);
 
     await inSlices(sessions.all(), (session) => sessions.end(session, 'stopped', refusals.serverStopping));
@@ -93,7 +92,7 @@ export class Lifecycle {
     const listeners = hooks.listeners.map(async (listener) =>
       hooks.ask('A stopping listener', listener, () => listener.stopping?.()),
     );
-    await withDeadline(Promise.all(listeners), PATIENCE.listeners, () => {});
+    await withDeadline(Promise.all(listeners), PATIENCE.listeners);
     await scheduler.stop();
     node.relay?.dropAll();
     for (const session of sessions.withQueues()) sessions.forget(session);

@@ -4,9 +4,9 @@ import { EncodedMessage } from '../message/encoded-message.js';
 import type { Message } from '../message/message.js';
 import type { Core } from '../server/core.js';
 import type { Extension } from '../server/hook-types.js';
-import { InOrder } from '../util/in-order.js';
 import { NONE } from '../util/lists.js';
 import { andThen, type MaybePromise } from '../util/maybe-promise.js';
+import { Sequence } from '../util/sequence.js';
 import type { Cohort } from './cohort.js';
 import { QueueTotals } from './queue-totals.js';
 import type { ServerSession } from './server-session.js';
@@ -108,7 +108,7 @@ export class Outbox {
     const { size } = delivery.message;
     session.queue.outsideBytes += size;
     if (!session.gate) this.#core.fanOut.audienceChanged();
-    (session.gate ??= new InOrder(() => (session.gate = undefined))).add(screened, (message) => {
+    (session.gate ??= new Sequence(() => (session.gate = undefined))).add(screened, (message) => {
       session.queue.outsideBytes -= size;
       if (message) this.#enqueue(session, message, delivery);
       else session.queue.shrank();

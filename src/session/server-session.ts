@@ -10,10 +10,10 @@ import type { Request } from '../pipeline/request.js';
 import type { WildcardVerdicts } from '../security/wildcard-verdicts.js';
 import type { Core } from '../server/core.js';
 import { ExtensionList } from '../server/extension-list.js';
-import type { Extension, SessionListener } from '../server/hook-types.js';
 import { isThenable } from '../server/hooks.js';
-import type { InOrder } from '../util/in-order.js';
+import type { Extension, SessionListener } from '../server/hook-types.js';
 import { excluding, including, NONE } from '../util/lists.js';
+import type { Sequence } from '../util/sequence.js';
 import type { LocalSession } from './local-session.js';
 import { MessageQueue } from './message-queue.js';
 import type { Sender } from './sender.js';
@@ -28,7 +28,7 @@ export class ServerSession {
   /** @internal Whether it has hooks that need their own copy of each message. */
   isWatched = false;
   /** @internal Deliveries that wait for a hook's answer, or for one ahead of them that does. */
-  gate: InOrder | undefined;
+  gate: Sequence | undefined;
   /** @internal Rises when its wildcard verdicts must be asked again. */
   rightsRevision = 0;
   /** @internal The latest verdict in its favour, which spares a run of messages on one channel the look-up. */

@@ -7,7 +7,7 @@ import { DISCONNECT } from '../message/message.js';
 import type { Core } from '../server/core.js';
 import { heapCostOfSession } from '../server/heap-budget.js';
 import { NONE } from '../util/lists.js';
-import { inSlices } from '../util/slices.js';
+import { inSlices } from '../util/time-slice.js';
 import type { LocalSession } from './local-session.js';
 import { type EndReason, ServerSession } from './server-session.js';
 

@@ -1,14 +1,11 @@
-/** Settles as `promise` does, or with what `late` returns if that takes more than `milliseconds`. */
-export async function withDeadline<T, Late>(
+/** Settles as `promise` does. If that takes more than `milliseconds`, it settles with what `onTimeout` returns. */
+export function withDeadline<T, Late = undefined>(
   promise: Promise<T>,
   milliseconds: number,
-  late: () => Late,
+  onTimeout?: () => Late | Promise<Late>,
 ): Promise<T | Late> {
-  let timer: NodeJS.Timeout | undefined;
-  const overdue = new Promise<void>((resolve) => (timer = setTimeout(resolve, milliseconds))).then(late);
-  try {
-    return await Promise.race([promise, overdue]);
-  } finally {
-    clearTimeout(timer);
-  }
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => resolve(onTimeout?.() as Late), milliseconds);
+    void promise.then(resolve, reject).then(() => clearTimeout(timer));
+  });
 }

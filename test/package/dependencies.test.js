@@ -9,15 +9,15 @@ const declared = Object.keys(manifest.dependencies);
 const nodeFlags = ['--import', new URL('loaded.js', import.meta.url).href];
 const loadedIn = (stderr) => declared.filter((name) => stderr.includes(`/node_modules/${name}/`));
 
-const OPTIONS = ['fastest-levenshtein', 'zod'];
-const CORE = ['ajv', ...OPTIONS];
+const UTIL = ['denque', 'fastest-levenshtein', 'zod'];
+const CORE = ['ajv', 'sorted-btree', ...UTIL];
 const NEEDS = {
   '.': CORE,
   './fastify': [...CORE, '@fastify/websocket', 'cookie', 'ws'],
-  './extensions': [...CORE, 'ajv-formats'],
+  './extensions': [...CORE, 'ajv-formats', 'ipaddr.js'],
   './app': CORE,
-  './lmdb': [...OPTIONS, 'lmdb'],
-  './redis': [...OPTIONS, 'redis'],
+  './lmdb': [...UTIL, 'lmdb'],
+  './redis': [...UTIL, 'redis'],
   './client': [],
 };
 
@@ -46,7 +46,7 @@ t.test('the command loads no store, token library or formatter that it was not a
 
 t.test('the dependencies are just the packages that the built code and its types import', async (t) => {
   const files = readdirSync(join(ROOT, 'dist'), { recursive: true }).filter((file) => /\.[jt]s$/.test(file));
-  const specifiers = /(?:^import |^(?:import|export) .* from |\bimport\()['"]((?:@[\w-]+\/)?[a-z][\w-]*)[/'"]/gm;
+  const specifiers = /(?:^import |^(?:import|export) .* from |\bimport\()['"]((?:@[\w-]+\/)?[a-z][\w.-]*)[/'"]/gm;
   const imported = new Set(
     files.flatMap((file) => [...read(join('dist', file)).matchAll(specifiers)].map(([, name]) => name)),
   );

@@ -1,4 +1,4 @@
-import { Lane } from '../../util/lane.js';
+import { Sequence } from '../../util/sequence.js';
 import { findConflict, type Snapshot } from '../conflict.js';
 import type { Commit, Conflict, Entry, Log, LogPage } from '../engine.js';
 import { type Outcome, type PendingCommit, settle } from '../pending-commit.js';
@@ -14,7 +14,7 @@ export class LmdbStore implements Snapshot {
   readonly #tree: Tree;
   readonly #folder: string;
   readonly #waiting: PendingCommit[] = [];
-  readonly #writer = new Lane();
+  readonly #writer = new Sequence();
   #draining: Promise<void> | undefined;
 
   constructor(tree: Tree, folder: string) {

@@ -1,8 +1,9 @@
+import btree from 'sorted-btree';
+import { compareKeys } from '../../util/sorted.js';
 import { findConflict, type Snapshot } from '../conflict.js';
 import type { Commit, Conflict, Engine, EngineHost, Entry, Log, LogPage } from '../engine.js';
 import { Sweeper } from '../retention.js';
 import { MemoryLogs } from './logs.js';
-import { SortedKeys } from './sorted-keys.js';
 
 /** An engine that keeps everything in this process. Its contents last as long as the object, through `close` too. */
 export function memoryEngine(): Engine {
@@ -50,14 +51,20 @@ class MemoryEngine implements Engine {
 
 class MemoryValues implements Snapshot {
   readonly #values = new Map<string, string>();
-  readonly #keys = new SortedKeys();
+  /** The same keys in order, for `list`. A look-up in the tree is many times slower than one in the map. */
+  readonly #keys = new btree.default<string, void>(undefined, compareKeys);
 
   get(key: string): string | undefined {
     return this.#values.get(key);
   }
 
   list(prefix: string): Entry[] {
-    return this.#keys.startingWith(prefix).map((key) => [key, this.#values.get(key)!]);
+    const entries: Entry[] = [];
+    for (const key of this.#keys.keys(prefix)) {
+      if (!key.startsWith(prefix)) break;
+      entries.push([key, this.#values.get(key)!]);
+    }
+    return entries;
   }
 
   write(key: string, value: string | undefined): void {
@@ -65,7 +72,7 @@ class MemoryValues implements Snapshot {
       if (this.#values.delete(key)) this.#keys.delete(key);
       return;
     }
-    if (!this.#values.has(key)) this.#keys.add(key);
+    if (!this.#values.has(key)) this.#keys.set(key);
     this.#values.set(key, value);
   }
 }

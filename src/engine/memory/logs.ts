@@ -1,7 +1,7 @@
+import btree from 'sorted-btree';
 import { lowestThat } from '../../util/sorted.js';
 import type { Log, LogEntry, LogPage, Stamp } from '../engine.js';
 import { expiryOf, SWEEP_STEP } from '../retention.js';
-import { SortedKeys } from './sorted-keys.js';
 
 const TIME_DIGITS = String(Number.MAX_SAFE_INTEGER).length;
 
@@ -20,7 +20,7 @@ interface Kept {
 export class MemoryLogs {
   readonly #logs = new Map<string, Kept>();
   /** When each log is next to be swept: the time in digits, then the channel. */
-  readonly #schedule = new SortedKeys();
+  readonly #schedule = new btree.default<string, void>();
 
   append({ channel, maxAge, maxMessages }: Log, body: string): Stamp {
     let log = this.#logs.get(channel);
@@ -59,7 +59,7 @@ export class MemoryLogs {
   sweep(): boolean {
     const now = Date.now();
     for (let budget = SWEEP_STEP; budget > 0; budget--) {
-      const next = this.#schedule.first;
+      const next = this.#schedule.minKey();
       if (next === undefined || Number(next.slice(0, TIME_DIGITS)) > now) return false;
       const channel = next.slice(TIME_DIGITS);
       const log = this.#logs.get(channel)!;
@@ -74,7 +74,7 @@ export class MemoryLogs {
     log.appointment = undefined;
     if (log.entries.size === 0) return;
     log.appointment = String(expiryOfOldest(log)).padStart(TIME_DIGITS, '0') + channel;
-    this.#schedule.add(log.appointment);
+    this.#schedule.set(log.appointment);
   }
 }
 

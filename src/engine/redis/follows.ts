@@ -1,5 +1,5 @@
 import type { PerihelionError } from '../../errors/error.js';
-import { Lane } from '../../util/lane.js';
+import { coalesced } from '../../util/sequence.js';
 import type { Link } from './link.js';
 import { scripts } from './script.js';
 
@@ -7,14 +7,10 @@ import { scripts } from './script.js';
 export class Follows {
   readonly #topics = new Set<string>();
   readonly #changed = new Set<string>();
-  readonly #lane = new Lane();
-  readonly #currentLink: () => Link;
-  #nextSync: Promise<void> | undefined;
+  readonly #send = coalesced(() => this.#sendChanges());
 
-  /** `currentLink` throws while there is none. */
-  constructor(currentLink: () => Link) {
-    this.#currentLink = currentLink;
-  }
+  /** `currentLink` throws while there is no link. */
+  constructor(private readonly currentLink: () => Link) {}
 
   /** All the topics, for a node that is joining. Later changes are left for `sync`. */
   takeAll(): string[] {
@@ -36,17 +32,13 @@ export class Follows {
 
   /** Resolves once Redis has every change made so far. If it fails, the next join makes up for it. */
   sync(): Promise<void> {
-    if (!this.#nextSync) {
-      this.#nextSync = this.#lane.run(() => this.#sendChanges());
-      this.#nextSync.catch(() => {});
-    }
-    return this.#nextSync;
+    const sent = this.#send();
+    sent.catch(() => {});
+    return sent;
   }
 
   async #sendChanges(): Promise<void> {
-    await new Promise(setImmediate);
-    this.#nextSync = undefined;
-    const link = this.#currentLink();
+    const link = this.currentLink();
     const changed = [...this.#changed];
     this.#changed.clear();
     if (changed.length === 0) return;
