@@ -1,19 +1,19 @@
-// The core's public surface. Our transports and extensions use nothing else.
+// The core's public surface: the entry point `perihelion`. Our transports use nothing else.
 
 export { BayeuxServer } from './server/bayeux-server.js';
-export { ServerChannel } from './channel/server-channel.js';
-export { LocalSession, type MessageListener } from './session/local-session.js';
-export { type EndReason, ServerSession } from './session/server-session.js';
-export type { Sender } from './session/sender.js';
-export type { MessageQueue } from './session/message-queue.js';
-export type { Advice, Message } from './message/message.js';
-export type { PublishOptions } from './commit/publisher.js';
-export type { Address } from './commit/orders.js';
-export type { Recipients } from './commit/recipients.js';
-export type { NodeInfo } from './cluster/node.js';
-export type { ServerState } from './server/lifecycle.js';
-export type { Statistics } from './server/statistics.js';
-export { type Limits, type ServerOptions, type ServerSettings, serverSettings } from './server/options.js';
+export { ServerChannel } from './model/server-channel.js';
+export { LocalSession, type MessageListener } from './model/local-session.js';
+export { type EndReason, ServerSession } from './model/server-session.js';
+export type { Sender } from './model/sender.js';
+export type { MessageQueue } from './model/message-queue.js';
+export type { Message } from './message/message.js';
+export type { PublishOptions } from './model/publish-options.js';
+export type { Address } from './publish/instructions.js';
+export type { Recipients } from './publish/recipients.js';
+export type { NodeInfo, ServerState } from './runtime/node.js';
+export type { Statistics } from './runtime/statistics.js';
+export { type Limits, type ServerSettings, serverSettings } from './runtime/settings.js';
+export type { Plugin, SecurityPolicy, ServerOptions } from './server/options.js';
 export type { Logger } from './util/logger.js';
 
 // Hooks
@@ -22,35 +22,29 @@ export type {
   ChannelInitializer,
   ChannelListener,
   Extension,
-  Plugin,
   ServerListener,
   Service,
   SessionEnd,
   SessionListener,
   Veto,
-} from './server/hook-types.js';
-export type { Authorizer, Operation, Permission, SecurityPolicy } from './security/policy.js';
+} from './model/hook-types.js';
+export type { Authorizer, Operation, Permission } from './model/policy.js';
 
 // Errors
 export { errorOf, messageOf, PerihelionError } from './errors/error.js';
 export type { ErrorCode } from './errors/catalogue.js';
 export { isKnownOutage, type Outage, outageIn } from './errors/outage.js';
-export { Refusal, type RefusalDetails } from './errors/refusal.js';
+export { type Advice, Refusal, type RefusalDetails } from './errors/refusal.js';
 export { HANDSHAKE_LATER, refusals } from './errors/refusals.js';
 
 // Transactions and engines
-export type {
-  Json,
-  RetryPolicy,
-  ScheduleOptions,
-  Scheduler,
-  SchedulerStats,
-  Store,
-  Task,
-  TaskHandle,
-  TaskQueue,
-  Transaction,
-} from './scheduler/index.js';
+export type { TaskHandle } from './scheduler/handle.js';
+export type { Json } from './scheduler/json.js';
+export type { ScheduleOptions } from './scheduler/options.js';
+export type { RetryPolicy } from './scheduler/retry.js';
+export type { Scheduler, SchedulerStats, TaskQueue } from './scheduler/scheduler.js';
+export type { Store } from './scheduler/store.js';
+export type { Task, Transaction } from './scheduler/transaction.js';
 export { memoryEngine } from './engine/memory/index.js';
 export type {
   Changes,
@@ -77,22 +71,23 @@ export type {
   ServerTransport,
   SocketHandle,
   SocketPeer,
-} from './connection/peer.js';
-export type { SignalListener, Signals } from './commit/signals.js';
+} from './model/peer.js';
+export type { SignalListener, Signals } from './publish/signals.js';
 export { parseBatch } from './message/batch.js';
 export { encode } from './message/codec.js';
 export type { EncodedMessage } from './message/encoded-message.js';
-export type { History, LogBounds, Retainer, Start } from './log/logs.js';
+export type { History } from './log/logs.js';
+export type { LogBounds, Retainer, Start } from './log/retainer.js';
+export { isChannelId } from './message/schemas.js';
 export {
   covers,
   isBroadcast,
-  isChannelId,
   isMeta,
   isService,
   isWildcard,
   wildcardsOver,
   withoutTrailingSlash,
-} from './channel/channel-id.js';
+} from './message/channel-id.js';
 export { type BinaryChunk, decodeBytes, isBinaryChunk } from './message/binary-data.js';
 export { isObject } from './message/message.js';
 export { milliseconds, parseOptions } from './util/options.js';

@@ -1,5 +1,5 @@
-// What our own packages need of the core beyond its public surface. Users cannot import this file.
-export { outside } from './commit/ambient.js';
+// What app/, operations/, extensions/ and cli/ need of the core beyond its public surface. Users cannot import this file.
+export { outside } from './scheduler/ambient.js';
 export { redisOptions } from './engine/redis/options.js';
 export { refusalForCommit } from './errors/outage.js';
 export { serverOptions } from './server/options.js';

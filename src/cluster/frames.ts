@@ -1,7 +1,7 @@
-// What nodes say to each other about a connection that has landed on one (the edge) while its session
-// lives on the other (the home). A tunnel's id is unique at its edge.
-import type { RequestContext, ServerTransport } from '../connection/peer.js';
-import type { Refusal } from '../errors/refusal.js';
+// A connection can arrive at one node, called the edge, while its session lives on another, called the home.
+// The two then relay it through a tunnel, in these frames. A tunnel's id is unique only at its edge.
+import type { Refusal } from '../errors/index.js';
+import type { RequestContext, ServerTransport } from '../model/index.js';
 
 export interface PeerDescription {
   readonly transport: ServerTransport;
@@ -27,11 +27,11 @@ export type Frame =
   /** The sender may have lost frames, and has dropped all its tunnels. */
   | { readonly reset: true };
 
-/** What one node sends another in one go. */
-export interface Letter {
+/** What one node sends another in one `Cluster.send`. */
+export interface Packet {
   readonly from: string;
   readonly frames?: readonly Frame[];
-  /** Asks for this number back as a receipt. */
+  /** Asks the receiver to send this number back as `receipt`. */
   readonly upTo?: number;
   readonly receipt?: number;
 }

@@ -1,44 +1,45 @@
-import type { RequestContext, RequestPeer, ServerTransport, SocketPeer } from '../connection/peer.js';
-import type { RequestLink } from '../connection/request-link.js';
-import { SocketLink } from '../connection/socket-link.js';
-import { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
-import { parseBatch } from '../message/batch.js';
-import type { EncodedMessage } from '../message/encoded-message.js';
-import type { Core } from '../server/core.js';
+import { type Connections, type RequestConnection, SocketConnection } from '../connection/index.js';
+import { Refusal, refusals } from '../errors/index.js';
+import { type EncodedMessage, parseBatch } from '../message/index.js';
+import type { RequestContext, RequestPeer, ServerTransport, SocketPeer } from '../model/index.js';
+import type { Sessions } from '../registry/index.js';
+import type { Limits } from '../runtime/index.js';
 import type { PeerDescription, ToEdge, ToHome } from './frames.js';
-import type { Relay } from './relay.js';
 
-/** How much may be on its way to the client before the session's queue has to keep the rest. */
+/** How much may be on its way to the client. The rest stays in the session's queue. */
 const WINDOW_BYTES = 256 * 1024;
 
-/** The home's end of a relayed connection. To the core it is a peer like any other. */
-export class RelayedPeer implements RequestPeer, SocketPeer {
+/** A relayed peer's way back to its edge. */
+interface ReturnPath {
   readonly edge: string;
+  /** Resolves to whether the frame has reached a listening node. */
+  send(frame: ToEdge): Promise<boolean>;
+  /** Removes the tunnel from the relay. Returns false if it was removed already. */
+  remove(): boolean;
+}
+
+/** The home's end of a tunnel. To the rest of the core it is a peer like any other. */
+export class RelayedPeer implements RequestPeer, SocketPeer {
   readonly transport: ServerTransport;
   readonly context: RequestContext;
   readonly browserId: string | undefined;
   readonly isCookieless: boolean;
   isOpen = true;
-  readonly #core: Core;
-  readonly #relay: Relay;
-  readonly #tunnel: number;
-  #link: RequestLink | SocketLink | undefined;
+  #connection: RequestConnection | SocketConnection | undefined;
   #sent = 0;
   /** The value of `#sent` after the latest delivery. */
   #deliveredUpTo = 0;
   #written = 0;
 
-  constructor(core: Core, relay: Relay, edge: string, tunnel: number, peer: PeerDescription) {
-    this.#core = core;
-    this.#relay = relay;
-    this.edge = edge;
-    this.#tunnel = tunnel;
+  constructor(
+    private readonly needs: { limits: Limits; sessions: Sessions; connections: Connections },
+    readonly path: ReturnPath,
+    peer: PeerDescription,
+  ) {
     this.transport = peer.transport;
     this.context = peer.context;
     this.browserId = peer.browserId;
     this.isCookieless = peer.isCookieless;
-    relay.peers.set(this.#key, this);
   }
 
   get bufferedBytes(): number {
@@ -46,14 +47,14 @@ export class RelayedPeer implements RequestPeer, SocketPeer {
   }
 
   open(kind: 'request' | 'socket', text: string): void {
-    if (kind === 'socket') return (this.#link = new SocketLink(this.#core, this)).receive(text);
-    const batch = parseBatch(text, this.#core.settings.limits);
+    if (kind === 'socket') return (this.#connection = this.needs.connections.openSocket(this)).receive(text);
+    const batch = parseBatch(text, this.needs.limits);
     if (batch instanceof Refusal) this.refuse(batch);
-    else this.#link = this.#core.connections.serve(this, batch, text.length);
+    else this.#connection = this.needs.connections.serveRequest(this, batch, text.length);
   }
 
   receive(frame: ToHome): void {
-    const socket = this.#link instanceof SocketLink ? this.#link : undefined;
+    const socket = this.#connection instanceof SocketConnection ? this.#connection : undefined;
     if ('text' in frame) return socket?.receive(frame.text);
     const wasCongested = this.bufferedBytes >= WINDOW_BYTES;
     this.#written = frame.written;
@@ -77,7 +78,7 @@ export class RelayedPeer implements RequestPeer, SocketPeer {
     this.#tell({ type: 'pause', isPaused });
   }
 
-  /** The edge answers with `closed`, and with it what it has written. */
+  /** The edge answers with a `closed` frame, which says how much it has written. */
   close(refusal: Refusal): void {
     this.isOpen = false;
     this.#tell({ type: 'close', refusal });
@@ -89,27 +90,22 @@ export class RelayedPeer implements RequestPeer, SocketPeer {
 
   /** The edge is out of reach, or dead. */
   break(): void {
-    if (this.#end()) void this.#relay.toEdge(this.edge, this.#tunnel, { type: 'close', refusal: refusals.relayBroken });
-  }
-
-  get #key(): string {
-    return `${this.edge} ${this.#tunnel}`;
+    if (this.#end()) void this.path.send({ type: 'close', refusal: refusals.relayBroken });
   }
 
   #tell(frame: ToEdge): void {
-    void this.#relay.toEdge(this.edge, this.#tunnel, frame).then((isSent) => isSent || this.break());
+    void this.path.send(frame).then((isSent) => isSent || this.break());
   }
 
-  /** True the first time. */
+  /** Closes this end. Returns false if it was closed already. */
   #end(): boolean {
-    if (!this.#relay.peers.delete(this.#key)) return false;
+    if (!this.path.remove()) return false;
     this.isOpen = false;
-    this.#link?.closed();
-    const session = this.#link?.session;
-    // Without acknowledgements there is no sending them again, and the client must not be left with a gap.
-    if (session && this.#written < this.#deliveredUpTo && !session.queue.isAcknowledged) {
-      this.#core.sessions.end(session, 'missed-messages', refusals.messagesMissed);
-    }
+    this.#connection?.closed();
+    const session = this.#connection?.session;
+    // Deliveries that the edge has not written can be sent again only to a client that acknowledges.
+    const hasGap = session && this.#written < this.#deliveredUpTo && !session.queue.isAcknowledged;
+    if (hasGap) this.needs.sessions.endForGap(session);
     return true;
   }
 }

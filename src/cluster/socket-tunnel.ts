@@ -1,6 +1,5 @@
-import type { SocketPeer } from '../connection/peer.js';
-import { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
+import { Refusal, refusals } from '../errors/index.js';
+import type { SocketPeer } from '../model/index.js';
 import type { ToEdge } from './frames.js';
 import type { Relay } from './relay.js';
 import { describe, Tunnel } from './tunnel.js';
@@ -8,20 +7,22 @@ import { describe, Tunnel } from './tunnel.js';
 /** Reading stops while this many characters of the client's input wait to be sent on. */
 const MAX_WAITING = 256 * 1024;
 
-/** A socket whose session lives on another node. If the way there breaks it is closed, and its client reconnects. */
+/** A socket whose session lives on another node. If the tunnel breaks, the socket is closed and the client reconnects. */
 export class SocketTunnel extends Tunnel {
-  readonly #peer: SocketPeer;
-  /** What the client has sent while the home was yet to be reached. */
+  /** What the client has sent before the home was reached. */
   #unsent: string[] | undefined;
   #waiting = 0;
   #isPausedByHome = false;
   #isPaused = false;
-  readonly #serveHere: (unsent: string[]) => void;
 
-  constructor(relay: Relay, home: string, peer: SocketPeer, text: string, serveHere: (unsent: string[]) => void) {
+  constructor(
+    relay: Relay,
+    home: string,
+    private readonly peer: SocketPeer,
+    text: string,
+    private readonly serveHere: (unsent: string[]) => void,
+  ) {
     super(relay, home);
-    this.#peer = peer;
-    this.#serveHere = serveHere;
     this.#unsent = [text];
     this.#regulate();
     relay.open(home, this.id, { type: 'socket', peer: describe(peer, false), text }).then(
@@ -46,18 +47,18 @@ export class SocketTunnel extends Tunnel {
     else if (frame.type === 'pause') {
       this.#isPausedByHome = frame.isPaused;
       this.#regulate();
-    } else if (!this.#peer.isOpen) this.finish();
-    else if (this.#peer.send(this.take(frame.deliveries), this.take(frame.replies))) this.drained();
+    } else if (!this.peer.isOpen) this.finish();
+    else if (this.peer.send(this.take(frame.deliveries), this.take(frame.replies))) this.drained();
   }
 
   drained(): void {
     if (this.isOpen) void this.relay.toHome(this.home, this.id, { type: 'written', written: this.written });
   }
 
-  /** If nothing has gone to the home yet, this node can answer: it does not know the session either. */
+  /** If nothing has reached the home, this node serves the socket, and answers that the session is unknown. */
   homeDied(): void {
     if (!this.#unsent) this.break();
-    else if (this.finish()) this.#serveHere(this.#unsent);
+    else if (this.finish()) this.serveHere(this.#unsent);
   }
 
   break(): void {
@@ -65,7 +66,7 @@ export class SocketTunnel extends Tunnel {
   }
 
   refuse(refusal: Refusal): void {
-    if (this.finish()) this.#peer.close(refusal);
+    if (this.finish()) this.peer.close(refusal);
   }
 
   closed(): void {
@@ -82,6 +83,6 @@ export class SocketTunnel extends Tunnel {
 
   #regulate(): void {
     const mustPause = this.#unsent !== undefined || this.#isPausedByHome || this.#waiting > MAX_WAITING;
-    if (this.isOpen && mustPause !== this.#isPaused) this.#peer.setPaused((this.#isPaused = mustPause));
+    if (this.isOpen && mustPause !== this.#isPaused) this.peer.setPaused((this.#isPaused = mustPause));
   }
 }

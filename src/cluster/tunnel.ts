@@ -1,42 +1,37 @@
-import type { Peer, ServerTransport } from '../connection/peer.js';
-import { EncodedMessage } from '../message/encoded-message.js';
+import { EncodedMessage } from '../message/index.js';
+import type { Peer, ServerTransport } from '../model/index.js';
 import type { PeerDescription, ToEdge } from './frames.js';
-import type { Relay } from './relay.js';
+import type { EdgeEnd, Relay } from './relay.js';
 
-/** The edge's end of a relayed connection. */
-export abstract class Tunnel {
-  readonly home: string;
-  protected readonly relay: Relay;
+/** What the edge's end of a tunnel does alike for a request and for a socket. */
+export abstract class Tunnel implements EdgeEnd {
   protected readonly id: number;
-  /** Bytes handed to the client. The home compares them with what it sent, to notice a gap. */
+  /** The bytes handed to the client. The home compares them with what it has sent, to notice a gap. */
   protected written = 0;
 
-  constructor(relay: Relay, home: string) {
-    this.relay = relay;
-    this.home = home;
+  constructor(
+    protected readonly relay: Relay,
+    readonly home: string,
+  ) {
     this.id = relay.register(this);
   }
 
   abstract receive(frame: ToEdge): void;
-
-  /** The session has died with its node. */
   abstract homeDied(): void;
-
-  /** The way to the home is cut, though the session may be alive. */
   abstract break(): void;
 
   protected get isOpen(): boolean {
     return this.relay.tunnels.has(this.id);
   }
 
-  /** True the first time. */
+  /** Closes this end, and tells the home. Returns false if it was closed already. */
   protected finish(): boolean {
     if (!this.relay.tunnels.delete(this.id)) return false;
     void this.relay.toHome(this.home, this.id, { type: 'closed', written: this.written });
     return true;
   }
 
-  /** Messages from the home, counted as written. */
+  /** Prepares messages from the home for the client, and counts them as written. */
   protected take(texts: readonly string[]): EncodedMessage[] {
     const messages = texts.map((json) => new EncodedMessage(json));
     for (const { size } of messages) this.written += size;

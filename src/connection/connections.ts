@@ -1,64 +1,37 @@
-import { outside } from '../commit/ambient.js';
-import { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
-import { parseBatch } from '../message/batch.js';
-import type { Message } from '../message/message.js';
-import type { Core } from '../server/core.js';
-import { inSlices } from '../util/time-slice.js';
-import type { Link } from './link.js';
-import type { RequestHandle, RequestPeer } from './peer.js';
-import { RequestLink } from './request-link.js';
-import type { SocketLink } from './socket-link.js';
+import { refusals } from '../errors/index.js';
+import type { Message } from '../message/index.js';
+import { LocalSession, type RequestPeer, type SocketPeer } from '../model/index.js';
+import { inSlices } from '../util/index.js';
+import type { ConnectionNeeds } from './base-connection.js';
+import { LocalConnection } from './local-connection.js';
+import { RequestConnection } from './request-connection.js';
+import { SocketConnection } from './socket-connection.js';
 
-const ANSWERED: RequestHandle = { closed: () => {} };
-
-/** This node's connections. Each is written once per turn of the event loop, with all that the turn brought. */
+/** Makes this node's connections, and keeps track of its open sockets. */
 export class Connections {
-  readonly sockets = new Set<SocketLink>();
-  /** What the handshake reply lists. */
-  transportNames: readonly string[] = [];
-  readonly #core: Core;
-  #awake: Link[] = [];
+  readonly #sockets = new Set<SocketConnection>();
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(private readonly needs: ConnectionNeeds) {}
+
+  serveRequest(peer: RequestPeer, batch: readonly Message[], bytes: number): RequestConnection {
+    const connection = new RequestConnection(this.needs, peer);
+    connection.accept(batch, bytes);
+    return connection;
   }
 
-  /** Serves a request here, or has the node of its session do so. */
-  handleRequest(peer: RequestPeer, text: string): RequestHandle {
-    const { settings, counters, node } = this.#core;
-    const batch = parseBatch(text, settings.limits);
-    if (!(batch instanceof Refusal))
-      return node.relay?.divert(peer, batch, text) ?? this.serve(peer, batch, text.length);
-    counters.refused(batch);
-    peer.refuse(batch);
-    return ANSWERED;
+  openSocket(peer: SocketPeer): SocketConnection {
+    return new SocketConnection(this.needs, peer, this.#sockets);
   }
 
-  serve(peer: RequestPeer, batch: readonly Message[], bytes: number): RequestLink {
-    const link = new RequestLink(this.#core, peer);
-    link.accept(batch, bytes);
-    return link;
-  }
-
-  flushLater(link: Link): void {
-    if (this.#awake.push(link) === 1) outside(() => setImmediate(() => this.flush()));
-  }
-
-  flush(): void {
-    const links = this.#awake;
-    this.#awake = [];
-    for (const link of links) {
-      link.isAwake = false;
-      link.flush();
-    }
+  newLocalSession(hint: string): LocalSession {
+    return new LocalSession(new LocalConnection(this.needs, `${hint}_`));
   }
 
   sweep(): Promise<void> {
-    return inSlices(this.sockets, (socket) => socket.sweep());
+    return inSlices(this.#sockets, (socket) => socket.sweep());
   }
 
   closeSockets(): void {
-    for (const socket of this.sockets) socket.sessionEnded(refusals.serverStopping);
+    for (const socket of this.#sockets) socket.sessionEnded(refusals.serverStopping);
   }
 }

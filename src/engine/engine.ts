@@ -1,4 +1,4 @@
-import type { Logger } from '../util/logger.js';
+import type { Logger } from '../util/index.js';
 
 /**
  * Where a server keeps its state: a key-value store, the logs of retained channels and, in a cluster,

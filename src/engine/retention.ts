@@ -1,5 +1,4 @@
-import type { Logger } from '../util/logger.js';
-import type { MaybePromise } from '../util/maybe-promise.js';
+import type { Logger, MaybePromise } from '../util/index.js';
 
 /** How often an engine looks for entries that have grown too old, in milliseconds. */
 const SWEEP_INTERVAL = 1000;

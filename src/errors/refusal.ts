@@ -1,4 +1,10 @@
-import type { Advice } from '../message/message.js';
+export interface Advice {
+  reconnect?: 'retry' | 'handshake' | 'none';
+  interval?: number;
+  timeout?: number;
+  maxInterval?: number;
+  'multiple-clients'?: boolean;
+}
 
 export interface RefusalDetails {
   /** Goes between the colons of the error string. */

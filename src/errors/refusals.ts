@@ -1,5 +1,4 @@
-import type { Advice } from '../message/message.js';
-import { Refusal } from './refusal.js';
+import { type Advice, Refusal } from './refusal.js';
 
 const HANDSHAKE_NOW: Advice = { reconnect: 'handshake', interval: 0 };
 const HANDSHAKE_SOON: Advice = { reconnect: 'handshake', interval: 1000 };

@@ -1,19 +1,15 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { outside } from '../commit/ambient.js';
-import type { Core } from '../server/core.js';
-import type { ServerSession } from '../session/server-session.js';
-import type { Cursor } from './cursor.js';
+import type { LogReader, ServerSession } from '../model/index.js';
+import type { Hooks, Node } from '../runtime/index.js';
+import { outside } from '../scheduler/index.js';
 
 const RETRY_MILLISECONDS = 250;
 
-/** Gives a session's cursors that are behind a page each in turn, so that many cost no more memory than one. */
+/** Reads the logs for cursors that are behind. A session reads one page at a time, however many cursors it has. */
 export class Backlogs {
-  readonly #core: Core;
   readonly #reading = new WeakSet<ServerSession>();
 
-  constructor(core: Core) {
-    this.#core = core;
-  }
+  constructor(private readonly needs: { node: Node; hooks: Hooks }) {}
 
   read(session: ServerSession): void {
     if (this.#reading.has(session)) return;
@@ -22,7 +18,7 @@ export class Backlogs {
   }
 
   async #readAll(session: ServerSession): Promise<void> {
-    const { hooks, node } = this.#core;
+    const { hooks, node } = this.needs;
     let isFailing = false;
     for (let behind; (behind = cursorsBehind(session)).length > 0;) {
       for (const cursor of behind) {
@@ -30,7 +26,7 @@ export class Backlogs {
         try {
           if (cursor.isBehind) await cursor.readPage();
           isFailing = false;
-          // An engine may answer without a turn of the event loop, and a long backlog must not starve it.
+          // An engine may answer without a turn of the event loop, and a long backlog must not block the loop.
           await nextTurn();
         } catch (error) {
           // The engine logs an outage itself.
@@ -44,6 +40,6 @@ export class Backlogs {
   }
 }
 
-function cursorsBehind({ cursors }: ServerSession): Cursor[] {
+function cursorsBehind({ cursors }: ServerSession): LogReader[] {
   return [...(cursors?.values() ?? [])].filter((cursor) => cursor.isBehind);
 }

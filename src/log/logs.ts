@@ -1,49 +1,11 @@
-import { isBroadcast, isWildcard } from '../channel/channel-id.js';
-import type { Log, LogEntry, LogPage, Retention, Stamp } from '../engine/engine.js';
-import { errorOf } from '../errors/error.js';
-import { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
-import { decode, encode } from '../message/codec.js';
-import { EncodedMessage } from '../message/encoded-message.js';
-import { nestDigits } from '../message/exact-numbers.js';
-import { isObject, type Message } from '../message/message.js';
-import type { Request } from '../pipeline/request.js';
-import type { Core } from '../server/core.js';
-import type { ServerSession } from '../session/server-session.js';
-import { andThen, type MaybePromise } from '../util/maybe-promise.js';
-import { Backlogs } from './backlogs.js';
-import { Cursor } from './cursor.js';
+import type { Log, LogEntry, LogPage, Stamp } from '../engine/index.js';
+import { errorOf, Refusal, refusals } from '../errors/index.js';
+import { decode, encode, isBroadcast, isObject, isWildcard, type Message, nestDigits } from '../message/index.js';
+import type { Exchange } from '../model/index.js';
+import type { Hooks, Limits, Node } from '../runtime/index.js';
+import { andThen, type MaybePromise } from '../util/index.js';
+import type { LogBounds, Retainer, Start } from './retainer.js';
 import { isUnscreened, jsonOf } from './stored-message.js';
-
-/** The positions that a log holds. It is empty if `first` is above `last`. */
-export type LogBounds = Pick<LogPage, 'first' | 'last'>;
-
-/** Where a subscription begins. */
-export interface Start {
-  /** The position of the last message that it does not get. */
-  readonly after: number;
-  /** If the session subscribes already, it goes on where it is instead. */
-  readonly keepsPlace?: boolean;
-  /** Queued, past all hooks, behind what an earlier subscription has delivered and ahead of what this one will. */
-  readonly mark?: Message;
-  /** @internal */
-  readonly firstPage?: LogPage;
-}
-
-/** Says which channels are retained, and speaks the protocol by which clients ask for their past. */
-export interface Retainer {
-  /** How much of the channel to keep, if any. It is asked for every publish. */
-  retentionOf(channelId: string): Retention | undefined;
-  /** The fields that a retained message gains under `data.event`. */
-  eventOf(stamp: Stamp): Record<string, unknown>;
-  /** The position that a subscribe wants the past from (0 for all of it), before it is known what is there. */
-  wishOf(channelId: string, subscribe: Message): number | undefined;
-  /**
-   * Where a subscription that has been allowed begins. `bounds` is null for a wildcard and for a channel
-   * that is not retained, which have no start.
-   */
-  startOf(channelId: string, bounds: LogBounds | null, subscribe: Message, reply: Message): Start | Refusal | undefined;
-}
 
 export interface History extends LogBounds {
   /** As subscribers got them, oldest first. */
@@ -55,20 +17,22 @@ export interface History extends LogBounds {
 const PAGE_BYTES = 128 * 1024;
 const HISTORY_BYTES = 1024 * 1024;
 
-/** The logs of retained channels. */
+interface Needs {
+  limits: Limits;
+  node: Node;
+  hooks: Hooks;
+  /** Shows a stored message to the server's outgoing extensions. Returns it as they leave it, unless they veto it. */
+  screen(channelId: string, message: Message): MaybePromise<unknown>;
+}
+
+/** Reads the logs of retained channels, and turns their entries into messages. */
 export class Logs {
-  readonly backlogs: Backlogs;
-  readonly #core: Core;
+  /** How much of a backlog is read at a time. A few pages must leave the queue room for live messages. */
+  readonly pageBytes: number;
   #retainer: Retainer | undefined;
 
-  constructor(core: Core) {
-    this.#core = core;
-    this.backlogs = new Backlogs(core);
-  }
-
-  /** How much of a backlog is read at a time. A few pages must leave the queue room for live messages. */
-  get pageBytes(): number {
-    return Math.min(PAGE_BYTES, Math.ceil(this.#core.settings.limits.maxSessionQueueBytes / 8));
+  constructor(private readonly needs: Needs) {
+    this.pageBytes = Math.min(PAGE_BYTES, Math.ceil(needs.limits.maxSessionQueueBytes / 8));
   }
 
   use(retainer: Retainer): void {
@@ -83,11 +47,11 @@ export class Logs {
   }
 
   async read(log: Log, after: number, maxBytes: number): Promise<LogPage> {
-    return (await this.#core.lifecycle.engine()).readLog(log, after, maxBytes);
+    return (await this.needs.node.engine()).readLog(log, after, maxBytes);
   }
 
-  /** Where a subscribe starts in the channel's log, if that has one. */
-  startFor(channelId: string, { message, reply }: Request): MaybePromise<Start | Refusal | undefined> {
+  /** Where a subscribe starts in the channel's log, if the channel has one. */
+  startFor(channelId: string, { message, reply }: Exchange): MaybePromise<Start | Refusal | undefined> {
     const retainer = this.#retainer;
     if (!retainer) return undefined;
     const log = this.logOf(channelId);
@@ -105,20 +69,9 @@ export class Logs {
     );
   }
 
-  /** From now on the session gets the channel's messages through this cursor. */
-  openCursor(session: ServerSession, channelId: string, start: Start): Cursor | undefined {
-    const log = this.logOf(channelId);
-    if (!log || session.hasEnded) return undefined;
-    if (start.keepsPlace && session.cursors?.has(channelId)) return undefined;
-    if (start.mark) this.#queueMark(session, new EncodedMessage(encode(start.mark)));
-    const cursor = new Cursor(this.#core, session, log, start.after, start.firstPage);
-    (session.cursors ??= new Map()).set(channelId, cursor);
-    return cursor;
-  }
-
   /**
-   * The message as subscribers get it. What cannot take the event's fields moves down: data that is not
-   * an object into `payload`, and a publisher's own `event` that is not one into `event.value`.
+   * Adds the fields of `data.event` to a message. If the data is not an object, it moves into `data.payload`.
+   * If the publisher's own `data.event` is not an object, it moves into `data.event.value`.
    */
   stamped(json: string, stamp: Stamp): string {
     // A node that retains nothing may still be sent what another has retained.
@@ -137,10 +90,10 @@ export class Logs {
 
   /** An entry as subscribers get it, unless an extension vetoes it. */
   restore(log: Log, entry: LogEntry): MaybePromise<string | undefined> {
-    const { screening, channels, extensions } = this.#core;
     const json = jsonOf(entry.body);
-    if (!isUnscreened(entry.body) || extensions.outgoing.length === 0) return this.stamped(json, entry);
-    const screened = screening.finish(null, channels.obtain(log.channel), decode(json));
+    if (!isUnscreened(entry.body) || this.needs.hooks.extensions.outgoing.length === 0)
+      return this.stamped(json, entry);
+    const screened = this.needs.screen(log.channel, decode(json));
     return andThen(screened, (json) => (typeof json === 'string' ? this.stamped(json, entry) : undefined));
   }
 
@@ -155,15 +108,5 @@ export class Logs {
       if (json !== undefined) messages.push(decode(json));
     }
     return { messages, first, last, next: taken.at(-1)?.position ?? last };
-  }
-
-  #queueMark(session: ServerSession, mark: EncodedMessage): void {
-    const { outbox } = this.#core;
-    outbox.afterOffered(session, () => {
-      if (session.hasEnded) return;
-      if (mark.size > session.queue.room) return outbox.endSlow(session, 'maxSessionQueueBytes');
-      outbox.append(session, mark);
-      session.link?.wake();
-    });
   }
 }

@@ -1,5 +1,5 @@
-// A log entry is a message's JSON without its event. One that a task has published was stored before
-// the server's outgoing extensions could see it, and says so with a leading question mark.
+// A log entry is a message's JSON, without `data.event`. A message that a task has published is stored before the
+// server's outgoing extensions have seen it. A question mark in front marks such an entry.
 
 const UNSCREENED = '?';
 

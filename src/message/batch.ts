@@ -1,12 +1,15 @@
-import type { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
-import type { Limits } from '../server/options.js';
+import { type Refusal, refusals } from '../errors/index.js';
 import { rememberDigits } from './exact-numbers.js';
 import { CONNECT, type Message } from './message.js';
 import { isBatch } from './schemas.js';
 
-/** Reads a request body or socket message. The fields of its messages are yet to be checked. */
-export function parseBatch(text: string, limits: Limits): Message[] | Refusal {
+interface BatchLimits {
+  readonly maxBatchMessages: number;
+  readonly maxJsonDepth: number;
+}
+
+/** Parses a request body or a socket message. It does not check the fields of the messages. */
+export function parseBatch<Limits extends BatchLimits>(text: string, limits: Limits): Message[] | Refusal {
   let parsed: unknown;
   try {
     parsed = JSON.parse(text);
@@ -20,12 +23,12 @@ export function parseBatch(text: string, limits: Limits): Message[] | Refusal {
   if (text.length > 2 * limits.maxJsonDepth && isDeeperThan(limits.maxJsonDepth + 1, messages)) {
     return refusals.nestedTooDeep(limits.maxJsonDepth);
   }
-  // Nothing of a connect is passed on, and with ack or polling most messages are connects.
+  // A lone connect is skipped, because nothing in it is passed on. With ack or polling, most messages are connects.
   if (messages.length > 1 || messages[0]?.channel !== CONNECT) rememberDigits(text, messages);
   return messages;
 }
 
-/** Whether `value` holds more than `levels` objects and arrays inside one another, itself included. */
+/** True if objects and arrays nest more than `levels` deep in `value`, counting `value` itself. */
 function isDeeperThan(levels: number, value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   if (levels === 0) return true;

@@ -1,4 +1,4 @@
-import { errorOf, messageOf } from '../errors/error.js';
+import { errorOf, messageOf } from '../errors/index.js';
 import { decodeBytes, withBytesAsText } from './binary-data.js';
 import { carryDigits, rememberDigits, stringifyExactly } from './exact-numbers.js';
 import type { Message } from './message.js';

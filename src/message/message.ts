@@ -1,10 +1,4 @@
-export interface Advice {
-  reconnect?: 'retry' | 'handshake' | 'none';
-  interval?: number;
-  timeout?: number;
-  maxInterval?: number;
-  'multiple-clients'?: boolean;
-}
+import type { Advice } from '../errors/index.js';
 
 /** A Bayeux message. Hooks may change the one they are given; fields that are not listed pass through. */
 export interface Message {

@@ -1,6 +1,5 @@
-import { withoutTrailingSlash } from '../channel/channel-id.js';
-import type { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
+import { type Refusal, refusals } from '../errors/index.js';
+import { withoutTrailingSlash } from './channel-id.js';
 import type { Message } from './message.js';
 import { isRequest } from './schemas.js';
 

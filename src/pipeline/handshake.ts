@@ -1,50 +1,68 @@
-import { userTopic } from '../cluster/topics.js';
-import type { Refusal } from '../errors/refusal.js';
-import { HANDSHAKE_LATER, refusals } from '../errors/refusals.js';
-import type { Core } from '../server/core.js';
-import type { ServerSession } from '../session/server-session.js';
-import { andThen } from '../util/maybe-promise.js';
-import { randomId } from '../util/random-id.js';
-import type { Outcome, Request } from './request.js';
+import { HANDSHAKE_LATER, type Refusal, refusals } from '../errors/index.js';
+import type { Exchange, ServerSession, Verdict } from '../model/index.js';
+import { type Security, type Sessions, type Timeouts, type Topics, userTopic } from '../registry/index.js';
+import type { HeapBudget, Limits, Node } from '../runtime/index.js';
+import { andThen, randomId } from '../util/index.js';
+import type { Connects } from './connects.js';
 
-/** Makes the session that extensions and the policy will decide on, unless there is no place for one. */
-export function beginHandshake(core: Core, request: Request): Refusal | undefined {
-  const refusal = refuseNewSessions(core);
-  if (refusal) return refusal;
-  request.session ??= core.sessions.create(request.link);
-  core.sessions.expect(request.session);
-  return undefined;
+interface Needs {
+  limits: Limits;
+  node: Node;
+  heap: HeapBudget;
+  timeouts: Timeouts;
+  topics: Topics;
+  sessions: Sessions;
+  security: Security;
+  connects: Connects;
 }
 
-export function handshake(core: Core, request: Request, session: ServerSession): Outcome {
-  return andThen(core.security.checkHandshake(session, request.message), (refusal) => {
-    if (refusal) return refusal.advice ? refusal : refusal.withAdvice({ reconnect: 'none' });
-    if (session.hasEnded) return refusals.handshakeFailed;
-    // Others may have taken the last places, or the server begun to stop, while the policy was deciding.
-    return refuseNewSessions(core) ?? admit(core, request, session);
-  });
-}
+/** Handles `/meta/handshake`. */
+export class Handshakes {
+  /** The reply lists these as `supportedConnectionTypes`. */
+  readonly transportNames = new Set<string>();
 
-function refuseNewSessions({ lifecycle, sessions, settings, heap }: Core): Refusal | undefined {
-  if (lifecycle.isClosing) return refusals.handshakeWhileStopping;
-  if (heap.isSpent) return refusals.serverFull.withAdvice(HANDSHAKE_LATER);
-  return sessions.isFull ? refusals.tooManySessions(settings.limits.maxSessions) : undefined;
-}
+  constructor(private readonly needs: Needs) {}
 
-function admit(core: Core, { link, reply }: Request, session: ServerSession): Outcome {
-  if (link.needsCookie) session.browserId ??= randomId(16);
-  core.sessions.add(session);
-  // Answered before the other nodes know of the user, it could miss what they send to that user.
-  const following = session.user === null ? undefined : core.node.following(userTopic(session.user));
-  const greet = (): Refusal | undefined => {
-    if (session.hasEnded) return refusals.handshakeFailed;
-    reply.clientId = session.id;
-    reply.version = reply.minimumVersion = '1.0';
-    reply.supportedConnectionTypes = [...core.connections.transportNames];
-    reply.advice = core.connects.advise(session);
-    // A listener may have changed its intervals.
-    core.connects.restartExpiry(session);
-    return undefined;
-  };
-  return following ? following.then(greet, () => refusals.handshakeUnavailable) : greet();
+  /** Makes the session that the extensions and the policy will decide on, unless the server has no room for it. */
+  begin(exchange: Exchange): Refusal | undefined {
+    const { sessions } = this.needs;
+    const refusal = this.#refuseNewSessions();
+    if (!refusal) sessions.beginHandshake((exchange.session ??= sessions.create(exchange.connection.peer)));
+    return refusal;
+  }
+
+  handle(exchange: Exchange, session: ServerSession): Verdict {
+    return andThen(this.needs.security.checkHandshake(session, exchange.message), (refusal) => {
+      if (refusal) return refusal.advice ? refusal : refusal.withAdvice({ reconnect: 'none' });
+      if (session.hasEnded) return refusals.handshakeFailed;
+      // Others may have taken the last places, or the server begun to stop, while the policy was deciding.
+      return this.#refuseNewSessions() ?? this.#admit(exchange, session);
+    });
+  }
+
+  #refuseNewSessions(): Refusal | undefined {
+    const { node, sessions, limits, heap } = this.needs;
+    if (node.isClosing) return refusals.handshakeWhileStopping;
+    if (heap.isSpent) return refusals.serverFull.withAdvice(HANDSHAKE_LATER);
+    return sessions.count >= limits.maxSessions ? refusals.tooManySessions(limits.maxSessions) : undefined;
+  }
+
+  #admit({ connection, reply }: Exchange, session: ServerSession): Verdict {
+    const { sessions, topics, connects, timeouts } = this.needs;
+    if (connection.needsCookie) session.browserId ??= randomId(16);
+    sessions.add(session);
+    // The reply waits until the other nodes know of the user, or the client could miss what they send to that user.
+    const following = session.user === null ? undefined : topics.following(userTopic(session.user));
+    const fillReply = (): Refusal | undefined => {
+      if (session.hasEnded) return refusals.handshakeFailed;
+      reply.clientId = session.id;
+      reply.version = reply.minimumVersion = '1.0';
+      reply.supportedConnectionTypes = [...this.transportNames];
+      reply.advice = connects.advise(session);
+      // A `sessionAdded` listener may have changed the session's intervals.
+      timeouts.restartExpiry(session);
+      return undefined;
+    };
+    return following ? following.then(fillReply, () => refusals.handshakeUnavailable) : fillReply();
+  }
 }

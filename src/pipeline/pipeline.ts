@@ -1,139 +1,122 @@
-import type { Link } from '../connection/link.js';
-import type { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
-import { CONNECT, DISCONNECT, HANDSHAKE, type Message, SUBSCRIBE, UNSUBSCRIBE } from '../message/message.js';
-import { validate } from '../message/validate.js';
-import type { Core } from '../server/core.js';
-import type { ServerSession } from '../session/server-session.js';
-import { andThen } from '../util/maybe-promise.js';
-import { beginHandshake, handshake } from './handshake.js';
-import { publish } from './publish.js';
-import { type Outcome, Request } from './request.js';
-import { subscribe, unsubscribe } from './subscribe.js';
+import { type Refusal, refusals } from '../errors/index.js';
+import { CONNECT, DISCONNECT, HANDSHAKE, SUBSCRIBE, UNSUBSCRIBE, validate } from '../message/index.js';
+import type { Exchange, Extension, ServerSession, Verdict, Veto } from '../model/index.js';
+import type { Committer, Screening } from '../publish/index.js';
+import type { Channels, Sessions, Timeouts } from '../registry/index.js';
+import type { Counters, Hooks, Limits, Node } from '../runtime/index.js';
+import { andThen } from '../util/index.js';
+import type { Connects } from './connects.js';
+import type { Handshakes } from './handshake.js';
+import type { Publishes } from './publish.js';
+import type { Subscribes } from './subscribe.js';
 
-type Handler = (core: Core, request: Request, session: ServerSession) => Outcome;
+type Handler = (exchange: Exchange, session: ServerSession) => Verdict;
 
-const LARGE_BATCH_BYTES = 16 * 1024;
+interface Needs {
+  limits: Limits;
+  node: Node;
+  hooks: Hooks;
+  counters: Counters;
+  timeouts: Timeouts;
+  sessions: Sessions;
+  channels: Channels;
+  screening: Screening;
+  committer: Committer;
+  handshakes: Handshakes;
+  connects: Connects;
+  subscribes: Subscribes;
+  publishes: Publishes;
+}
 
-const META_HANDLERS = new Map<string, Handler>([
-  [HANDSHAKE, handshake],
-  [CONNECT, (core, request, session) => core.connects.handle(request, session)],
-  [SUBSCRIBE, subscribe],
-  [UNSUBSCRIBE, unsubscribe],
-  [DISCONNECT, (core, _, session) => void core.committer.applyOrHold(() => core.sessions.end(session, 'logged-out'))],
-]);
-
-/** The way of every message from a client: validation, extensions, the session check, then its handler. */
+/** Takes a client's message through validation, the incoming extensions and the session check to its handler. */
 export class Pipeline {
-  readonly #core: Core;
+  readonly #metaHandlers: ReadonlyMap<string, Handler>;
 
-  constructor(core: Core) {
-    this.#core = core;
+  constructor(private readonly needs: Needs) {
+    const { handshakes, connects, subscribes, committer, sessions } = needs;
+    this.#metaHandlers = new Map<string, Handler>([
+      [HANDSHAKE, (exchange, session) => handshakes.handle(exchange, session)],
+      [CONNECT, (exchange, session) => connects.handle(exchange, session)],
+      [SUBSCRIBE, (exchange, session) => subscribes.subscribe(exchange, session)],
+      [UNSUBSCRIBE, (exchange, session) => subscribes.unsubscribe(exchange, session)],
+      [DISCONNECT, (_, session) => void committer.applyOrDefer(() => sessions.end(session, 'logged-out'))],
+    ]);
   }
 
-  /** A batch serves the session of its link only. */
-  accept(link: Link, batch: readonly Message[], bytes: number): void {
-    const { session } = link;
-    const bytesEach = Math.ceil(bytes / batch.length);
-    const isLarge = bytes > LARGE_BATCH_BYTES;
-    const isTooMuch = isLarge && !this.#core.heap.hasRoomForLargeInput;
-    if (session && !session.hasEnded) session.latestContext = link.peer.context;
-    for (let index = 0; index < batch.length; index++) {
-      const message = batch[index] as Message;
-      const request = new Request(
-        link,
-        message.clientId === session?.id ? session : undefined,
-        message,
-        index,
-        bytesEach,
-      );
-      this.check(request);
-      if (request.isHandshake && batch.length > 1) request.refusal = refusals.handshakeNotAlone;
-      request.isLarge = isLarge;
-      if (isTooMuch) request.refusal ??= refusals.serverBusy;
-      this.#core.inboxes.submit(session ?? link, request);
-    }
-  }
-
-  /** What can be said of a request on arrival. */
-  check(request: Request): void {
-    this.#core.counters.messagesIn++;
-    request.refusal = validate(request.message, this.#core.settings.limits.maxChannelLength);
-    request.isHandshake = !request.refusal && request.message.channel === HANDSHAKE;
-    if (request.isHandshake && !request.session?.isLocalSession) request.session = undefined;
+  /** Validates a message as it arrives, before it waits for earlier ones. */
+  check(exchange: Exchange): void {
+    this.needs.counters.messagesIn++;
+    exchange.refusal = validate(exchange.message, this.needs.limits.maxChannelLength);
+    exchange.isHandshake = !exchange.refusal && exchange.message.channel === HANDSHAKE;
+    if (exchange.isHandshake && !exchange.session?.isLocalSession) exchange.session = undefined;
   }
 
   /** Never throws or rejects. */
-  process(request: Request): Outcome {
+  process(exchange: Exchange): Verdict {
     try {
-      const outcome = request.refusal ?? this.#process(request);
-      return outcome instanceof Promise ? outcome.catch((error: unknown) => this.#fail(error)) : outcome;
+      const verdict = exchange.refusal ?? this.#process(exchange);
+      return verdict instanceof Promise ? verdict.catch((error: unknown) => this.#fail(error)) : verdict;
     } catch (error) {
       return this.#fail(error);
     }
   }
 
-  #process(request: Request): Outcome {
-    const refusal = request.isHandshake ? beginHandshake(this.#core, request) : this.#refuseIfClosing(request);
+  #process(exchange: Exchange): Verdict {
+    const refusal = exchange.isHandshake ? this.needs.handshakes.begin(exchange) : this.#refuseIfClosing(exchange);
     if (refusal) return refusal;
-    const veto = this.#askExtensions(request);
-    if (veto instanceof Promise) return veto.then((refusal) => refusal ?? this.#dispatch(request));
-    return veto ?? this.#dispatch(request);
+    const veto = this.#askExtensions(exchange);
+    if (veto instanceof Promise) return veto.then((refusal) => refusal ?? this.#dispatch(exchange));
+    return veto ?? this.#dispatch(exchange);
   }
 
   /** While the server stops, sessions may still collect their messages, but start nothing new. */
-  #refuseIfClosing({ session, message }: Request): Refusal | undefined {
-    if (!this.#core.lifecycle.isClosing || session?.isLocalSession) return undefined;
+  #refuseIfClosing({ session, message }: Exchange): Refusal | undefined {
+    if (!this.needs.node.isClosing || session?.isLocalSession) return undefined;
     return message.channel === CONNECT || message.channel === DISCONNECT ? undefined : refusals.stoppingSoon;
   }
 
-  #askExtensions(request: Request): Outcome {
-    const { hooks, extensions } = this.#core;
-    const { message } = request;
-    const session = this.#isKnown(request) ? request.liveSession : null;
+  #askExtensions(exchange: Exchange): Verdict {
+    const { hooks } = this.needs;
+    const session = senderOf(exchange);
+    const ask = (extension: Extension): Veto => extension.incoming?.(session, exchange.message);
     const name = 'An incoming extension';
-    const veto = hooks.veto(name, extensions.incoming, (extension) => extension.incoming?.(session, message));
+    const veto = hooks.veto(name, hooks.extensions.incoming, ask);
     if (!session || (veto === undefined && session.extensionList.incoming.length === 0)) return veto;
-    return andThen(
-      veto,
-      (refusal) =>
-        refusal ??
-        hooks.veto(name, session.extensionList.incoming, (extension) => extension.incoming?.(session, message)),
-    );
+    return andThen(veto, (refusal) => refusal ?? hooks.veto(name, session.extensionList.incoming, ask));
   }
 
-  /** A local session has its server side before its handshake. */
-  #isKnown({ session, isHandshake }: Request): boolean {
-    return session !== undefined && (isHandshake || !session.isLocalSession || session.isConnected);
-  }
-
-  #dispatch(request: Request): Outcome {
-    const core = this.#core;
-    const { message } = request;
-    const session = this.#isKnown(request) ? request.liveSession : null;
-    if (!session) return this.#refuseUnknown(request);
-    const handler = META_HANDLERS.get(message.channel);
+  #dispatch(exchange: Exchange): Verdict {
+    const { timeouts, publishes, screening, channels } = this.needs;
+    const { message, isHandshake } = exchange;
+    const session = senderOf(exchange);
+    if (!session) return this.#refuseUnknown(exchange);
     // An extension may redirect a message, but not into or out of a handshake.
-    if (request.isHandshake !== (handler === handshake)) return refusals.channelInvalid;
-    if (!request.isHandshake && message.channel !== CONNECT) core.connects.postponeExpiry(session);
-    if (!handler) return publish(core, request, session);
+    if (isHandshake !== (message.channel === HANDSHAKE)) return refusals.channelInvalid;
+    if (!isHandshake && message.channel !== CONNECT) timeouts.postponeExpiry(session);
+    const handler = this.#metaHandlers.get(message.channel);
+    if (!handler) return publishes.handle(exchange, session);
 
-    const verdict = core.screening.askListeners(session, core.channels.obtain(message.channel), message);
-    if (verdict === undefined && !session.hasEnded) return handler(core, request, session);
-    return andThen(verdict, (verdict) => {
-      if (session.hasEnded) return this.#refuseUnknown(request);
-      return typeof verdict === 'object' ? verdict : handler(core, request, session);
+    const answer = screening.askListeners(session, channels.obtain(message.channel), message);
+    if (answer === undefined && !session.hasEnded) return handler(exchange, session);
+    return andThen(answer, (answer) => {
+      if (session.hasEnded) return this.#refuseUnknown(exchange);
+      return typeof answer === 'object' ? answer : handler(exchange, session);
     });
   }
 
-  #refuseUnknown(request: Request): Refusal | undefined {
-    if (request.isHandshake) return refusals.handshakeFailed;
-    return request.message.channel === CONNECT ? this.#core.connects.handleEnded(request) : refusals.sessionUnknown;
+  #refuseUnknown(exchange: Exchange): Refusal | undefined {
+    if (exchange.isHandshake) return refusals.handshakeFailed;
+    return exchange.message.channel === CONNECT ? this.needs.connects.handleEnded(exchange) : refusals.sessionUnknown;
   }
 
-  /** Hooks can leave a message in a state that the steps after them cannot work with. */
+  /** A step can throw if a hook has left the message in a form that it cannot work with. */
   #fail(error: unknown): Refusal {
-    this.#core.hooks.report(error, 'Processing a message');
+    this.needs.hooks.report(error, 'Processing a message');
     return refusals.deleted;
   }
+}
+
+/** The live session that may send this message. A local session exists before its handshake, but may send only that. */
+function senderOf({ liveSession: session, isHandshake }: Exchange): ServerSession | null {
+  return session && (isHandshake || session.wasAdded) ? session : null;
 }

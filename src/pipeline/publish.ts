@@ -1,74 +1,89 @@
-import { isMeta, isWildcard } from '../channel/channel-id.js';
-import type { ServerChannel } from '../channel/server-channel.js';
-import type { Screened } from '../commit/screening.js';
-import { isKnownOutage, refusalForCommit } from '../errors/outage.js';
-import { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
-import { type Denial, refusalFor } from '../security/security.js';
-import type { Core } from '../server/core.js';
-import type { ServerSession } from '../session/server-session.js';
-import { andThen } from '../util/maybe-promise.js';
-import { channelFor } from './channel-for.js';
-import type { Outcome, Request } from './request.js';
+import { isKnownOutage, Refusal, refusalForCommit, refusals } from '../errors/index.js';
+import { forwardable, isMeta, isService, isWildcard } from '../message/index.js';
+import type { Exchange, ServerChannel, ServerSession, Verdict } from '../model/index.js';
+import type { Committer, ListenersAnswer, Publisher, Screened, Screening } from '../publish/index.js';
+import { type Denial, refusalFor } from '../registry/index.js';
+import type { Hooks } from '../runtime/index.js';
+import { andThen } from '../util/index.js';
+import { channelFor, type ChannelNeeds } from './channel-for.js';
+import type { Services } from './services.js';
 
-/** A client's publish: the channel, the permission, the listeners, any service, the extensions, then the commit. */
-export function publish(core: Core, request: Request, session: ServerSession): Outcome {
-  const { message } = request;
-  if (isWildcard(message.channel)) return refusals.publishDenied('wildcard_channel');
-  const channel = channelFor(core, session, message.channel, message, refusals.channelCreateDenied);
-  return andThen(channel, authorize, { core, request, session });
+interface Needs extends ChannelNeeds {
+  hooks: Hooks;
+  screening: Screening;
+  committer: Committer;
+  publisher: Publisher;
+  services: Services;
 }
 
-/** What the steps share. They take it as an argument, because closures would cost each publish an allocation a step. */
+/** Each step takes this as an argument, because a closure for each step would cost every publish an allocation. */
 interface Publish {
-  readonly core: Core;
-  readonly request: Request;
+  readonly exchange: Exchange;
   readonly session: ServerSession;
-}
-
-interface PublishTo extends Publish {
   readonly channel: ServerChannel;
 }
 
-function authorize(channel: ServerChannel | Refusal, { core, request, session }: Publish): Outcome {
-  if (channel instanceof Refusal) return channel;
-  const denial = core.security.check('publish', session, channel, request.message);
-  return andThen(denial, askListeners, { core, request, session, channel });
-}
+/** Handles a client's publish. The steps stand in the order in which they run, and each may wait for a hook. */
+export class Publishes {
+  constructor(private readonly needs: Needs) {}
 
-function askListeners(denial: Denial | undefined, publish: PublishTo): Outcome {
-  const { core, request, session, channel } = publish;
-  if (denial !== undefined) return refusalFor(denial, refusals.publishDenied);
-  if (isMeta(channel.id)) return refusals.publishDenied('meta_channel');
-  if (session.hasEnded) return refusals.sessionUnknown;
-  if (request.ambient && core.publisher.holdFromClient(session, channel, request.message)) return undefined;
-  return andThen(core.screening.askListeners(session, channel, request.message), callService, publish);
-}
+  handle(exchange: Exchange, session: ServerSession): Verdict {
+    const { message } = exchange;
+    if (isWildcard(message.channel)) return refusals.publishDenied('wildcard_channel');
+    const channel = channelFor(this.needs, session, message.channel, message, refusals.channelCreateDenied);
+    return andThen(channel, this.#authorize, { exchange, session });
+  }
 
-function callService(verdict: Refusal | 'consumed' | undefined, publish: PublishTo): Outcome {
-  const { core, request, session, channel } = publish;
-  if (verdict !== undefined) return verdict === 'consumed' ? undefined : verdict;
-  return andThen(core.services.call(session, channel, request.message), askExtensions, publish);
-}
+  readonly #authorize = (
+    channel: ServerChannel | Refusal,
+    { exchange, session }: Omit<Publish, 'channel'>,
+  ): Verdict => {
+    if (channel instanceof Refusal) return channel;
+    const denial = this.needs.security.check('publish', session, channel, exchange.message);
+    return andThen(denial, this.#askListeners, { exchange, session, channel });
+  };
 
-function askExtensions(_: unknown, publish: PublishTo): Outcome {
-  const { core, request, session, channel } = publish;
-  return andThen(core.screening.finish(session, channel, request.message), commit, publish);
-}
+  readonly #askListeners = (denial: Denial | undefined, publish: Publish): Verdict => {
+    const { exchange, session, channel } = publish;
+    if (denial !== undefined) return refusalFor(denial, refusals.publishDenied);
+    if (isMeta(channel.id)) return refusals.publishDenied('meta_channel');
+    if (session.hasEnded) return refusals.sessionUnknown;
+    if (exchange.ambient && this.needs.committer.isInTask) return void this.#defer(publish);
+    return andThen(this.needs.screening.askListeners(session, channel, exchange.message), this.#callService, publish);
+  };
 
-function commit(json: Screened, { core, request, session, channel }: PublishTo): Outcome {
-  if (typeof json !== 'string') return json;
-  const committing = core.publisher.commit(session, channel, json);
-  if (committing) request.commit = outcomeOf(committing, core);
-  return undefined;
-}
+  readonly #callService = (answer: ListenersAnswer, publish: Publish): Verdict => {
+    const { exchange, session, channel } = publish;
+    if (answer !== undefined) return answer === 'consumed' ? undefined : answer;
+    return andThen(this.needs.services.call(session, channel, exchange.message), this.#askExtensions, publish);
+  };
 
-function outcomeOf(committing: Promise<unknown>, { hooks }: Core): Promise<Refusal | undefined> {
-  return committing.then(
-    () => undefined,
-    (error: unknown) => {
-      if (!isKnownOutage(error)) hooks.report(error, 'Committing a publish');
-      return refusalForCommit(error);
-    },
-  );
+  readonly #askExtensions = (_: unknown, publish: Publish): Verdict => {
+    const { exchange, session, channel } = publish;
+    return andThen(this.needs.screening.finish(session, channel, exchange.message), this.#commit, publish);
+  };
+
+  readonly #commit = (json: Screened, { exchange, session, channel }: Publish): Verdict => {
+    if (typeof json !== 'string') return json;
+    const committing = this.needs.publisher.commit({ op: 'publish', channel: channel.id }, json, session);
+    exchange.commit = committing?.then(() => undefined, this.#commitFailed);
+    return undefined;
+  };
+
+  readonly #commitFailed = (error: unknown): Refusal => {
+    if (!isKnownOutage(error)) this.needs.hooks.report(error, 'Committing a publish');
+    return refusalForCommit(error);
+  };
+
+  /** A local session has published inside a task. The broadcast and the service call wait for the task's commit. */
+  #defer({ exchange: { message }, session, channel }: Publish): void {
+    const { committer, publisher, services, screening } = this.needs;
+    const { id } = channel;
+    if (!isService(id))
+      publisher.defer({ op: 'publish', channel: id }, publisher.capture(forwardable(message)), session);
+    committer.defer({
+      screen: () => !isService(id) || andThen(screening.askListeners(session, channel, message), (answer) => !answer),
+      apply: () => void services.call(session, channel, message),
+    });
+  }
 }

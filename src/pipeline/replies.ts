@@ -1,48 +1,39 @@
-import { isMeta } from '../channel/channel-id.js';
-import type { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
-import { EncodedMessage } from '../message/encoded-message.js';
-import { CONNECT, type Message } from '../message/message.js';
-import type { Core } from '../server/core.js';
-import { ExtensionList } from '../server/extension-list.js';
-import type { Extension } from '../server/hook-types.js';
-import { joined, NONE } from '../util/lists.js';
-import { andThen, type MaybePromise } from '../util/maybe-promise.js';
-import type { Outcome, Request } from './request.js';
+import { type Refusal, refusals } from '../errors/index.js';
+import { CONNECT, EncodedMessage, isMeta, type Message } from '../message/index.js';
+import { type Exchange, type Extension, ExtensionList, type Verdict } from '../model/index.js';
+import type { Sessions } from '../registry/index.js';
+import type { Counters, Hooks } from '../runtime/index.js';
+import { andThen, joined, type MaybePromise, NONE } from '../util/index.js';
 
-/** Completes a request's reply, shows it to the extensions, and hands it to the connection. */
+/** Completes the reply of an exchange, shows it to the extensions, and hands it to the connection. */
 export class Replies {
-  readonly #core: Core;
+  constructor(private readonly needs: { hooks: Hooks; counters: Counters; sessions: Sessions }) {}
 
-  constructor(core: Core) {
-    this.#core = core;
-  }
-
-  /** Every request gets exactly one reply: one that an extension vetoes is replaced by a bare refusal. */
-  send(request: Request, refusal: Refusal | undefined): MaybePromise<void> {
-    if (refusal) this.#refuse(request, refusal);
-    else request.reply.successful = true;
-    const { extensions } = this.#core;
-    const own = request.liveSession?.extensionList ?? ExtensionList.EMPTY;
+  /** Every message gets exactly one reply. If an extension vetoes the reply, a bare refusal is sent in its place. */
+  send(exchange: Exchange, refusal: Refusal | undefined): MaybePromise<void> {
+    if (refusal) this.#refuse(exchange, refusal);
+    else exchange.reply.successful = true;
+    const { extensions } = this.needs.hooks;
+    const own = exchange.liveSession?.extensionList ?? ExtensionList.EMPTY;
     const outgoing = joined(extensions.outgoing, own.outgoing);
-    const isMetaReply = !request.refusal && isMeta(String(request.message.channel));
+    const isMetaReply = !exchange.refusal && isMeta(String(exchange.message.channel));
     const metaReply = isMetaReply ? joined(extensions.metaReply, own.metaReply) : NONE;
-    const plain = !refusal && outgoing.length + metaReply.length === 0 && plainReply(request.reply);
-    if (plain) return request.link.answer(request, plain);
-    const veto = this.#askExtensions(request, metaReply, outgoing);
-    return veto instanceof Promise ? veto.then((veto) => this.#write(request, veto)) : this.#write(request, veto);
+    const plain = !refusal && outgoing.length + metaReply.length === 0 && plainReply(exchange.reply);
+    if (plain) return exchange.connection.answer(exchange, plain);
+    const veto = this.#askExtensions(exchange, metaReply, outgoing);
+    return veto instanceof Promise ? veto.then((veto) => this.#write(exchange, veto)) : this.#write(exchange, veto);
   }
 
-  #refuse(request: Request, refusal: Refusal): void {
-    const { reply, session } = request;
-    this.#core.counters.refused(refusal);
+  #refuse(exchange: Exchange, refusal: Refusal): void {
+    const { reply, session } = exchange;
+    this.needs.counters.refused(refusal);
     markRefused(reply, refusal);
-    if (request.isHandshake && session) this.#core.sessions.end(session, 'refused');
+    if (exchange.isHandshake && session) this.needs.sessions.end(session, 'refused');
   }
 
-  #askExtensions(request: Request, metaReply: readonly Extension[], outgoing: readonly Extension[]): Outcome {
-    const { hooks } = this.#core;
-    const { message, reply, liveSession: session } = request;
+  #askExtensions(exchange: Exchange, metaReply: readonly Extension[], outgoing: readonly Extension[]): Verdict {
+    const { hooks } = this.needs;
+    const { message, reply, liveSession: session } = exchange;
     const name = 'An outgoing extension';
     return andThen(
       hooks.veto(name, metaReply, (extension) => extension.metaReply?.(session, message, reply)),
@@ -50,24 +41,24 @@ export class Replies {
     );
   }
 
-  #write(request: Request, veto: Refusal | undefined): void {
-    const { reply } = request;
+  #write(exchange: Exchange, veto: Refusal | undefined): void {
+    const { reply } = exchange;
     if (veto) {
       for (const field of Object.keys(reply)) if (!ECHOED.has(field)) delete reply[field];
-      this.#refuse(request, veto);
+      this.#refuse(exchange, veto);
     }
     const plain = !veto && isPlainConnectReply(reply) && plainReply(reply);
-    if (plain) return request.link.answer(request, plain);
+    if (plain) return exchange.connection.answer(exchange, plain);
     let json: string;
     try {
       json = JSON.stringify(reply);
     } catch (error) {
-      this.#core.hooks.report(error, 'Encoding a reply');
+      this.needs.hooks.report(error, 'Encoding a reply');
       delete reply.subscription;
-      if (!veto) this.#write(request, refusals.deleted);
+      if (!veto) this.#write(exchange, refusals.deleted);
       return;
     }
-    request.link.answer(request, new EncodedMessage(json));
+    exchange.connection.answer(exchange, new EncodedMessage(json));
   }
 }
 
@@ -75,8 +66,8 @@ const PLAIN_ID = /^\w*$/;
 const ECHOED = new Set(['channel', 'id', 'subscription']);
 
 /**
- * Most replies say only that all went well. Their channel and id must be known to be valid, and so ASCII
- * that needs no escaping.
+ * Most replies only report success, and are quicker to write from a template. The caller must know that the
+ * channel and the id are valid, because the template does not escape them.
  */
 function plainReply({ channel, id, subscription, advice, ext }: Message): EncodedMessage | undefined {
   if (id === undefined || subscription !== undefined || advice !== undefined || ext !== undefined) return undefined;
@@ -84,13 +75,13 @@ function plainReply({ channel, id, subscription, advice, ext }: Message): Encode
   return new EncodedMessage(json, json.length);
 }
 
-/** Whether the extensions, which see every connect's reply, have left this one plain. */
+/** True for a connect reply that the extensions have left unchanged. The ack extension sees every one of them. */
 function isPlainConnectReply(reply: Message): boolean {
   if (reply.channel !== CONNECT || reply.successful !== true || reply.ext !== undefined) return false;
   return typeof reply.id === 'string' && PLAIN_ID.test(reply.id) && Object.keys(reply).length === 3;
 }
 
-/** Copies what extensions might change, because refusals are shared. */
+/** Makes `reply` a refusal. It copies the advice and `ext`, because extensions may change them and refusals are shared. */
 export function markRefused(reply: Message, { error, advice, ext }: Refusal): Message {
   reply.successful = false;
   reply.error = error;

@@ -1,26 +1,19 @@
-import type { ServerChannel } from '../channel/server-channel.js';
-import { outside } from '../commit/ambient.js';
-import { errorOf } from '../errors/error.js';
-import { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
-import type { Message } from '../message/message.js';
-import type { Core } from '../server/core.js';
-import { isThenable } from '../server/hooks.js';
-import type { Service } from '../server/hook-types.js';
-import type { ServerSession } from '../session/server-session.js';
-import { withDeadline } from '../util/deadline.js';
+import { errorOf, Refusal, refusals } from '../errors/index.js';
+import type { Message } from '../message/index.js';
+import type { ServerChannel, ServerSession, Service } from '../model/index.js';
+import type { Channels } from '../registry/index.js';
+import type { Hooks, ServerSettings } from '../runtime/index.js';
+import { outside } from '../scheduler/index.js';
+import { isThenable, withDeadline } from '../util/index.js';
 
 const MAX_CALLS_PER_SESSION = 256;
 
-/** Runs services. A session's calls start in order, and a slow one holds up none of its other messages. */
+/** Runs services. A session's calls start in order, but its other messages do not wait for them to finish. */
 export class Services {
-  readonly #core: Core;
   readonly #running = new WeakMap<ServerSession, Set<Promise<unknown>>>();
   #calls = 0;
 
-  constructor(core: Core) {
-    this.#core = core;
-  }
+  constructor(private readonly needs: { settings: ServerSettings; hooks: Hooks; channels: Channels }) {}
 
   get isIdle(): boolean {
     return this.#calls === 0;
@@ -36,10 +29,10 @@ export class Services {
     };
   }
 
-  /** Starts the service nearest to `channel`, if any. A promise asks the session to wait, having too many calls. */
+  /** Starts the service that matches `channel` most closely. Returns a promise to wait for if too many are running. */
   call(session: ServerSession, channel: ServerChannel, message: Message): Promise<unknown> | undefined {
     let service: Service | undefined;
-    for (const { setup } of this.#core.channels.routeOf(channel)) service = setup.service ?? service;
+    for (const { setup } of this.needs.channels.routeOf(channel)) service = setup.service ?? service;
     return service && this.#start(service, session, message);
   }
 
@@ -66,12 +59,12 @@ export class Services {
     this.#calls++;
     this.#running.set(session, running.add(done));
     if (running.size < MAX_CALLS_PER_SESSION) return undefined;
-    return withDeadline(running.values().next().value as Promise<unknown>, this.#core.settings.hookTimeout);
+    return withDeadline(running.values().next().value as Promise<unknown>, this.needs.settings.hookTimeout);
   }
 
   #answer(session: ServerSession, call: Message, result: unknown): void {
     if (result === undefined) return;
-    // CometD's client takes a message without data for the reply to its publish.
+    // A failure has `data: null`, because CometD's client mistakes a message without data for the reply to its publish.
     const answer =
       result instanceof Refusal
         ? { ...call, successful: false, error: result.error, data: null }
@@ -84,7 +77,7 @@ export class Services {
 
   #failure(error: unknown, call: Message): Refusal {
     if (error instanceof Refusal) return error;
-    this.#core.hooks.report(error, `The service on ${call.channel}`);
+    this.needs.hooks.report(error, `The service on ${call.channel}`);
     return refusals.serviceFailed;
   }
 }

@@ -1,79 +1,84 @@
-import { isBroadcast, isMeta, withoutTrailingSlash } from '../channel/channel-id.js';
-import { Refusal } from '../errors/refusal.js';
-import { refusals } from '../errors/refusals.js';
-import type { Start } from '../log/logs.js';
-import type { Message } from '../message/message.js';
-import { isSubscription } from '../message/schemas.js';
-import { refusalFor } from '../security/security.js';
-import type { Core } from '../server/core.js';
-import type { ServerSession } from '../session/server-session.js';
-import { andThen, firstAnswer } from '../util/maybe-promise.js';
-import { channelFor } from './channel-for.js';
-import type { Outcome, Request } from './request.js';
+import { Refusal, refusals } from '../errors/index.js';
+import type { Cursors, Logs, Start } from '../log/index.js';
+import { isBroadcast, isMeta, isSubscription, type Message, withoutTrailingSlash } from '../message/index.js';
+import type { Exchange, ServerSession, Verdict } from '../model/index.js';
+import type { Committer } from '../publish/index.js';
+import { refusalFor, type Subscriptions, type Topics } from '../registry/index.js';
+import { andThen, firstAnswer } from '../util/index.js';
+import { channelFor, type ChannelNeeds } from './channel-for.js';
 
-export function subscribe(core: Core, request: Request, session: ServerSession): Outcome {
-  const ids = channelIdsOf(core, request.message);
-  return ids instanceof Refusal ? ids : firstAnswer(ids, (id) => subscribeTo(core, request, session, id));
+interface Needs extends ChannelNeeds {
+  topics: Topics;
+  subscriptions: Subscriptions;
+  logs: Logs;
+  cursors: Cursors;
+  committer: Committer;
 }
 
-export function unsubscribe(core: Core, request: Request, session: ServerSession): Outcome {
-  const ids = channelIdsOf(core, request.message);
-  return ids instanceof Refusal ? ids : firstAnswer(ids, (id) => unsubscribeFrom(core, session, id));
-}
+/** Handles `/meta/subscribe` and `/meta/unsubscribe`. Of several channels, the first that is refused ends the message. */
+export class Subscribes {
+  constructor(private readonly needs: Needs) {}
 
-function channelIdsOf({ settings }: Core, { subscription }: Message): string[] | Refusal {
-  if (subscription === undefined || subscription === null) return refusals.subscriptionMissing;
-  const ids = [subscription].flat();
-  const limit = settings.limits.maxChannelLength;
-  if (ids.some((id) => typeof id === 'string' && id.length > limit)) return refusals.subscriptionTooLong(limit);
-  return isSubscription(subscription) ? ids.map(withoutTrailingSlash) : refusals.subscriptionInvalid;
-}
+  subscribe(exchange: Exchange, session: ServerSession): Verdict {
+    const ids = this.#channelIdsOf(exchange.message);
+    return ids instanceof Refusal ? ids : firstAnswer(ids, (id) => this.#subscribeTo(exchange, session, id));
+  }
 
-function subscribeTo(core: Core, request: Request, session: ServerSession, id: string): Outcome {
-  const { subscriptions, security, settings } = core;
-  const { message } = request;
-  if (!subscriptions.hasRoom(session, id)) return refusals.tooManySubscriptions(settings.limits.maxSubscriptions);
-  if (core.heap.isSpent) return refusals.serverFull;
-  return andThen(channelFor(core, session, id, message, refusals.createDenied), (channel) => {
-    if (channel instanceof Refusal) return channel;
-    return andThen(security.check('subscribe', session, channel, message), (denial) => {
-      if (denial !== undefined) return refusalFor(denial, refusals.subscribeDenied);
-      return andThen(core.logs.startFor(id, request), (start) =>
-        start instanceof Refusal ? start : join(core, session, id, start),
-      );
+  unsubscribe(exchange: Exchange, session: ServerSession): Verdict {
+    const ids = this.#channelIdsOf(exchange.message);
+    return ids instanceof Refusal ? ids : firstAnswer(ids, (id) => this.#unsubscribeFrom(session, id));
+  }
+
+  #channelIdsOf({ subscription }: Message): string[] | Refusal {
+    if (subscription === undefined || subscription === null) return refusals.subscriptionMissing;
+    const ids = [subscription].flat();
+    const limit = this.needs.limits.maxChannelLength;
+    if (ids.some((id) => typeof id === 'string' && id.length > limit)) return refusals.subscriptionTooLong(limit);
+    return isSubscription(subscription) ? ids.map(withoutTrailingSlash) : refusals.subscriptionInvalid;
+  }
+
+  #subscribeTo(exchange: Exchange, session: ServerSession, id: string): Verdict {
+    const { subscriptions, security, limits, heap, logs } = this.needs;
+    if (!subscriptions.hasRoom(session, id)) return refusals.tooManySubscriptions(limits.maxSubscriptions);
+    if (heap.isSpent) return refusals.serverFull;
+    return andThen(channelFor(this.needs, session, id, exchange.message, refusals.createDenied), (channel) => {
+      if (channel instanceof Refusal) return channel;
+      return andThen(security.check('subscribe', session, channel, exchange.message), (denial) => {
+        if (denial !== undefined) return refusalFor(denial, refusals.subscribeDenied);
+        return andThen(logs.startFor(id, exchange), (start) => this.#add(session, id, start));
+      });
     });
-  });
-}
+  }
 
-/** `start` is the position in the channel's log to go on from, if the channel has one. */
-function join(core: Core, session: ServerSession, id: string, start: Start | undefined): Outcome {
-  const { committer, subscriptions, channels, node, logs } = core;
-  // The session may have ended, and the channel been swept, while the policy was deciding.
-  if (session.hasEnded || isMeta(id)) return refusals.subscribeFailed;
-  const known = channels.get(id);
-  const wasSubscribed = known !== undefined && session.channels.has(known);
-  let inForce: Promise<void> | undefined;
-  committer.applyOrHold(() => {
-    const cursor = start === undefined ? undefined : logs.openCursor(session, id, start);
-    subscriptions.add(session, channels.obtain(id));
-    inForce = cursor ? cursor.catchUp() : node.following(id);
-  });
-  return inForce?.then(
-    () => undefined,
-    () => {
+  /** `start` says where to begin in the channel's log, if the channel has one. */
+  #add(session: ServerSession, id: string, start: Start | Refusal | undefined): Verdict {
+    const { committer, subscriptions, channels, topics, cursors } = this.needs;
+    if (start instanceof Refusal) return start;
+    // The session may have ended, and the channel been swept, while the policy was deciding.
+    if (session.hasEnded || isMeta(id)) return refusals.subscribeFailed;
+    const known = channels.get(id);
+    const wasSubscribed = known !== undefined && session.channels.has(known);
+    let inForce: Promise<void> | undefined;
+    committer.applyOrDefer(() => {
+      const cursor = start && cursors.open(session, id, start);
+      subscriptions.add(session, channels.obtain(id));
+      inForce = cursor ? cursor.catchUp() : topics.following(id);
+    });
+    const undo = (): Refusal => {
       if (!wasSubscribed) subscriptions.remove(session, channels.obtain(id));
       return refusals.storeUnavailable;
-    },
-  );
-}
-
-function unsubscribeFrom(core: Core, session: ServerSession, id: string): Outcome {
-  const { channels, committer, subscriptions, node } = core;
-  const channel = channels.get(id);
-  if (!channel) {
-    const existsElsewhere = isBroadcast(id) && node.isFollowed(id);
-    return andThen(existsElsewhere, (exists) => (exists ? undefined : refusals.channelMissing));
+    };
+    return inForce?.then(() => undefined, undo);
   }
-  if (isMeta(id)) return refusals.unsubscribeFailed;
-  return void committer.applyOrHold(() => subscriptions.remove(session, channel));
+
+  #unsubscribeFrom(session: ServerSession, id: string): Verdict {
+    const { channels, committer, subscriptions, topics } = this.needs;
+    const channel = channels.get(id);
+    if (!channel) {
+      const existsElsewhere = isBroadcast(id) && topics.isFollowedAnywhere(id);
+      return andThen(existsElsewhere, (exists) => (exists ? undefined : refusals.channelMissing));
+    }
+    if (isMeta(id)) return refusals.unsubscribeFailed;
+    return void committer.applyOrDefer(() => subscriptions.remove(session, channel));
+  }
 }

@@ -1,8 +1,8 @@
 const listeners = new WeakMap<AbortSignal, Set<() => void>>();
 
 /**
- * Calls `listener` if the signal is aborted, until the returned function is called. Many tasks may share a signal,
- * whose own list is searched at each change and warns of a leak at the eleventh listener.
+ * Calls `listener` if the signal is aborted, and returns a function that stops listening. Many tasks may share one
+ * signal. Its own list of listeners is slow to change, and warns of a leak at the eleventh, so they share a listener.
  */
 export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   const shared = listeners.get(signal) ?? watch(signal);

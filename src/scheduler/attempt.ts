@@ -1,8 +1,8 @@
-import { type AmbientCall, type AmbientTransaction, outside, within } from '../commit/ambient.js';
-import type { Effect } from '../commit/effect.js';
-import { type Conflict, NO_CHANGES } from '../engine/engine.js';
-import { errorOf } from '../errors/error.js';
+import { type Conflict, NO_CHANGES } from '../engine/index.js';
+import { errorOf } from '../errors/index.js';
 import { onAbort } from './abort.js';
+import { type AmbientCall, type AmbientTransaction, outside, within } from './ambient.js';
+import type { Effect } from './effect.js';
 import type { SchedulerHost } from './host.js';
 import { type Task, Transaction } from './transaction.js';
 import type { Workspace } from './workspace.js';
@@ -10,11 +10,8 @@ import type { Workspace } from './workspace.js';
 /** How a task's function ended. `interrupted` means that it timed out or was aborted, and may still be running. */
 type Ending = { kind: 'returned'; result: unknown } | { kind: 'threw' | 'interrupted'; error: unknown };
 
-/** One run of a task: its function, what that holds back, and the commit. */
+/** One run of a task. It calls the task's function, collects the effects that this causes, and commits them. */
 export class Attempt implements AmbientTransaction {
-  readonly scheduler: object;
-  readonly workspace: Workspace;
-  readonly #host: SchedulerHost;
   readonly #tx: Transaction;
   #state: 'active' | 'committing' | 'committed' | 'failed' = 'active';
   #effects: Effect[] = [];
@@ -24,10 +21,13 @@ export class Attempt implements AmbientTransaction {
   #failure: unknown;
   #end: ((ending: Ending) => void) | undefined;
 
-  constructor(scheduler: object, host: SchedulerHost, workspace: Workspace, owner: string | undefined, count: number) {
-    this.scheduler = scheduler;
-    this.workspace = workspace;
-    this.#host = host;
+  constructor(
+    readonly scheduler: object,
+    private readonly host: SchedulerHost,
+    readonly workspace: Workspace,
+    owner: string | undefined,
+    count: number,
+  ) {
     this.#tx = new Transaction(this, owner, count);
   }
 
@@ -39,19 +39,19 @@ export class Attempt implements AmbientTransaction {
     return this.#state === 'committed';
   }
 
-  /** Made on demand: few tasks ask for it, and it costs more than all the rest of a run. */
+  /** The signal is made on demand, because few tasks ask for it and it costs more than all the rest of a run. */
   get signal(): AbortSignal {
     this.#controller ??= new AbortController();
     if (this.#state === 'failed') this.#abortSignal();
     return this.#controller.signal;
   }
 
-  hold(effect: Effect): void {
+  defer(effect: Effect): void {
     this.#assertNotFailed();
     this.#effects.push(effect);
   }
 
-  /** Tells `follower` the outcome, outside the transaction. */
+  /** Calls `follower`, outside the transaction, once this attempt has committed or failed. */
   follow(follower: (isCommitted: boolean) => void): void {
     this.#assertNotFailed();
     this.#followers.push(follower);
@@ -61,7 +61,7 @@ export class Attempt implements AmbientTransaction {
     this.follow((isCommitted) => {
       if (!isCommitted) return;
       new Promise((resolve) => resolve(callback())).catch((error: unknown) =>
-        this.#host.report(error, 'An afterCommit callback'),
+        this.host.report(error, 'An afterCommit callback'),
       );
     });
   }
@@ -105,26 +105,26 @@ export class Attempt implements AmbientTransaction {
     const { workspace } = this;
     const effects = this.#effects.splice(0);
     if (effects.length > 0 || workspace.writes.size > 0 || workspace.hasRead) {
-      const conflict = await this.#host.commit(workspace, effects);
+      const conflict = await this.host.commit(workspace, effects);
       if (conflict) return conflict;
     }
     this.#state = 'committed';
     if (this.#effects.length > 0) {
-      this.#host
+      this.host
         .commit(NO_CHANGES, this.#effects.splice(0))
-        .catch((error: unknown) => this.#host.report(error, 'Sending what a task left behind'));
+        .catch((error: unknown) => this.host.report(error, 'Sending what a task left behind'));
     }
     for (const follower of this.#followers.splice(0)) follower(true);
     return undefined;
   }
 
-  /** What has changed of all that the task read. */
+  /** Checks whether anything that the task has read has changed since, without committing anything. */
   async validate(): Promise<Conflict | undefined> {
     const { reads, lists, hasRead } = this.workspace;
-    return hasRead ? this.#host.commit({ ...NO_CHANGES, reads, lists }, []) : undefined;
+    return hasRead ? this.host.commit({ ...NO_CHANGES, reads, lists }, []) : undefined;
   }
 
-  /** Drops all that the run has held. */
+  /** Marks the attempt as failed, and drops its effects. */
   fail(reason?: unknown): void {
     if (this.#state === 'failed') return;
     this.#state = 'failed';

@@ -1,24 +1,26 @@
-import { errorOf, PerihelionError } from '../errors/error.js';
-import { withDeadline } from '../util/deadline.js';
-import { Claim, Gates } from './gates.js';
+import { errorOf, PerihelionError } from '../errors/index.js';
+import { withDeadline } from '../util/index.js';
 import type { SchedulerHost } from './host.js';
 import type { Job, Outcome } from './job.js';
 import { JobList } from './job-list.js';
+import { Locks, LockSet } from './locks.js';
 import type { SchedulerSettings } from './options.js';
 import { Runner } from './runner.js';
 
-/** Takes each job past what it waits for (its delay, other jobs, its gates) to the runner, and on to its outcome. */
+/** Hands each job to the runner once its delay is over, the jobs before it are done and it has its locks. */
 export class Dispatcher {
   readonly runner: Runner;
   /** Every job that has no outcome yet. */
   readonly #jobs = new JobList();
-  readonly #gates = new Gates<Job>((job) => this.runner.run(job));
-  readonly #host: SchedulerHost;
+  readonly #locks = new Locks<Job>((job) => this.runner.run(job));
   readonly #idleWaiters: (() => void)[] = [];
   #dueCount = 0;
 
-  constructor(scheduler: object, host: SchedulerHost, settings: SchedulerSettings) {
-    this.#host = host;
+  constructor(
+    scheduler: object,
+    private readonly host: SchedulerHost,
+    settings: SchedulerSettings,
+  ) {
     this.runner = new Runner(scheduler, host, settings, (job, outcome) => this.#ran(job, outcome));
   }
 
@@ -60,7 +62,7 @@ export class Dispatcher {
 
   /** Cancels the jobs that have not begun or are pausing, and keeps the others from repeating. */
   cancelWaiting(error: PerihelionError): void {
-    // Newest first, so that each gets this error and not that of a job which it comes after.
+    // The newest go first. Otherwise a job that comes after another would fail with `DEPENDENCY_FAILED` instead.
     for (const job of this.#jobs.newestFirst()) {
       if (!job.progress || job.isAsleep) this.cancel(job, error);
       else if (job.repeat) job.repeat.stoppedBy = error;
@@ -81,21 +83,20 @@ export class Dispatcher {
     job.isDue = true;
     this.#dueCount++;
     if (job.repeat) job.repeat.due ??= performance.now();
-    if (!job.gates) return this.runner.run(job);
-    job.claim = new Claim(job, job.gates);
-    this.#gates.acquire(job.claim);
+    if (!job.lockNames) return this.runner.run(job);
+    this.#locks.acquire((job.locks = new LockSet(job, job.lockNames)));
   }
 
   #ran(job: Job, outcome: Outcome): void {
     const { repeat } = job;
     const isFailure = !outcome.ok && outcome !== job.cancellation;
-    if (isFailure && (repeat || !job.observer)) this.#host.report(outcome.error, 'A scheduled task');
+    if (isFailure && (repeat || !job.observer)) this.host.report(outcome.error, 'A scheduled task');
     if (!repeat) return this.#finish(job, outcome);
     if (job.cancellation) return this.#finish(job, job.cancellation);
     if (repeat.stoppedBy) return this.#finish(job, { ok: false, error: repeat.stoppedBy });
 
     this.#release(job);
-    // Runs keep to their rhythm, but those that were missed are not made up for.
+    // The next run is due one period after this one was due. Runs that were missed are skipped.
     const now = performance.now();
     repeat.due = Math.max((repeat.due ?? now) + repeat.period, now);
     this.launch(job, Math.max(repeat.due - now, 1));
@@ -107,7 +108,7 @@ export class Dispatcher {
     if (outcome.ok) {
       for (const dependent of dependents) this.#unblock(dependent);
     } else if (dependents.length > 0) {
-      // A list that grows as it is walked, since a chain can be far deeper than the stack.
+      // The list grows as it is walked. Recursion would overflow the stack on a long chain of tasks.
       const failure = dependencyFailure(outcome.error);
       for (const dependent of dependents) {
         if (dependent.outcome) continue;
@@ -132,8 +133,8 @@ export class Dispatcher {
     if (job.isDue) this.#dueCount--;
     job.isDue = false;
     this.runner.forget(job);
-    if (job.claim) this.#gates.release(job.claim);
-    job.claim = undefined;
+    if (job.locks) this.#locks.release(job.locks);
+    job.locks = undefined;
   }
 
   #checkIdle(): void {

@@ -1,6 +1,6 @@
-import { ambient } from '../commit/ambient.js';
-import { errorOf, PerihelionError } from '../errors/error.js';
-import { type Reaction, WatchedPromise } from '../util/watched-promise.js';
+import { errorOf, PerihelionError } from '../errors/index.js';
+import { type Reaction, WatchedPromise } from '../util/index.js';
+import { ambient } from './ambient.js';
 import type { Job, Outcome } from './job.js';
 
 /** A task that has been scheduled. Both members still work when they are taken off the handle. */
@@ -37,7 +37,7 @@ export function outcomeOf<T>(job: Job): Promise<T> {
   });
 }
 
-/** Gives the transaction that holds the job an error, where it would otherwise wait for itself. */
+/** A task that awaits a task that it has scheduled would wait for its own commit. This promise rejects instead. */
 class Done<T> extends WatchedPromise<T> {
   readonly #job: Job;
 
@@ -54,20 +54,20 @@ class Done<T> extends WatchedPromise<T> {
     return this.#guard(super.then(fulfilled, rejected));
   }
 
-  /** The inherited method calls `then` just as `await` does. */
+  /** The inherited `finally` calls `then` as `await` does, and would be mistaken for it. */
   override finally(callback?: (() => void) | null): Promise<T> {
     return this.#guard(super.then().finally(callback));
   }
 
   get #isInside(): boolean {
-    const { heldBy } = this.#job;
-    return heldBy?.isActive === true && heldBy === ambient().transaction;
+    const { scheduledBy } = this.#job;
+    return scheduledBy?.isActive === true && scheduledBy === ambient().transaction;
   }
 
   #guard<Next>(derived: Promise<Next>): Promise<Next> {
     if (!this.#isInside) return derived;
     let isWatched = false;
-    // A mere conflict cancels the job, and must not bring down a process that added only a callback for success.
+    // A conflict cancels the job. That must not be an unhandled rejection for a caller that only waits for success.
     derived.catch((error: unknown) => {
       if (!isWatched && !(error instanceof PerihelionError && error.code === 'TASK_CANCELLED')) throw error;
     });
@@ -78,7 +78,7 @@ class Done<T> extends WatchedPromise<T> {
   }
 }
 
-/** `await`, `return` and `Promise.all` pass nameless built-in functions to `then`; a mere callback is harmless. */
+/** Tells waiting from a plain callback: `await`, `return` and `Promise.all` pass nameless built-ins to `then`. */
 function isResolver(reaction: unknown): boolean {
   return typeof reaction === 'function' && reaction.name === '' && String(reaction).includes('[native code]');
 }

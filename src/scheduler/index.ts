@@ -1,7 +1,6 @@
-export type { TaskHandle } from './handle.js';
-export type { Json } from './json.js';
-export type { ScheduleOptions } from './options.js';
-export type { RetryPolicy } from './retry.js';
-export type { Scheduler, SchedulerStats, TaskQueue } from './scheduler.js';
-export type { Store } from './store.js';
-export type { Task, Transaction } from './transaction.js';
+// Runs tasks as optimistic, serializable transactions.
+export { type Ambient, ambient, currentTransaction, outside, within } from './ambient.js';
+export type { Effect } from './effect.js';
+export type { SchedulerHost } from './host.js';
+export { schedulerOptions } from './options.js';
+export { Scheduler } from './scheduler.js';

@@ -1,8 +1,8 @@
 import type { Job } from './job.js';
 
 /**
- * Jobs, linked through themselves. A Set that many jobs pass through keeps rebuilding its table, and the
- * old tables hold finished jobs until a full collection.
+ * A doubly linked list of jobs. A Set is not used, because it keeps rebuilding its table as jobs pass through, and
+ * the old tables keep finished jobs in memory until a full garbage collection.
  */
 export class JobList {
   size = 0;

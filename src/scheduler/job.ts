@@ -1,55 +1,53 @@
-import { type AmbientCall, outside } from '../commit/ambient.js';
-import { MAX_DELAY } from '../util/options.js';
+import { MAX_DELAY } from '../util/index.js';
+import { type AmbientCall, outside } from './ambient.js';
 import type { Attempt } from './attempt.js';
-import type { Claim, GateName } from './gates.js';
+import type { LockName, LockSet } from './locks.js';
 import type { Task } from './transaction.js';
 
+/** How a task has ended for good. */
 export type Outcome = { readonly ok: true; readonly result: unknown } | { readonly ok: false; readonly error: unknown };
 
-/** What a job needs only from its first slot to its outcome, over all of its attempts. */
+/** What a job keeps across its attempts. It is made only when the job first runs, so that waiting jobs stay small. */
 export class Progress {
   attempts = 0;
   failures = 0;
   conflicts = 0;
   attempt: Attempt | undefined;
-  /** Its turn at the keys that it had conflicts on. */
-  turn: Claim<Job> | undefined;
+  conflictLocks: LockSet<Job> | undefined;
 }
 
 /** A task on its way through the scheduler. A million may wait at once, so it is kept small. */
 export class Job {
-  /** Dropped at the end, as a handle may be kept for long. */
-  task: Task | undefined;
-  readonly owner: string | undefined;
-  /** Its exclusive keys in order, then its queue. */
-  gates: readonly GateName[] | undefined;
-  claim: Claim<Job> | undefined;
+  /** The locks that it needs: its `exclusive` keys in order, and then its task queue. */
+  lockNames: readonly LockName[] | undefined;
+  locks: LockSet<Job> | undefined;
   repeat: { readonly period: number; due?: number; stoppedBy?: Error } | undefined;
-  /** Unfinished tasks that it comes after, and its delay. */
+  /** How many things it still waits for: the tasks that it comes after, and its delay. */
   blockers = 0;
-  /** True while nothing but its gates and the runner keep it from an outcome. */
+  /** True from when it has no more blockers until it has an outcome. It may still wait for locks or a slot. */
   isDue = false;
   dependents: Job[] | undefined;
   /** The attempt that scheduled it, until that has ended. */
-  heldBy: Attempt | undefined;
+  scheduledBy: Attempt | undefined;
   progress: Progress | undefined;
-  /** Set if it was cancelled during an attempt, whose end then has to be awaited. */
+  /** Set if it was cancelled during an attempt. It becomes the outcome once that attempt has ended. */
   cancellation: Outcome | undefined;
   outcome: Outcome | undefined;
-  /** Hears the outcome. Without one, a failure is reported. */
+  /** Called with the outcome. If there is no observer, a failure is logged. */
   observer: ((outcome: Outcome) => void) | undefined;
   /** The call whose hook is waiting for this task, if any. */
   caller: AmbientCall | undefined;
-  /** Its place among the unfinished jobs of its scheduler. */
+  /** These three link it into its scheduler's `JobList`. */
   list: object | undefined;
   older: Job | undefined;
   newer: Job | undefined;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(task: Task, owner: string | undefined) {
-    this.task = task;
-    this.owner = owner;
-  }
+  constructor(
+    /** It is dropped at the end, because the task's handle may be kept for long. */
+    public task: Task | undefined,
+    readonly owner: string | undefined,
+  ) {}
 
   get isAsleep(): boolean {
     return this.#timer !== undefined;
@@ -67,7 +65,7 @@ export class Job {
 
   end(outcome: Outcome): void {
     clearTimeout(this.#timer);
-    this.task = this.gates = this.heldBy = this.#timer = undefined;
+    this.task = this.lockNames = this.scheduledBy = this.#timer = undefined;
     this.outcome = outcome;
   }
 }

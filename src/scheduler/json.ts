@@ -1,8 +1,8 @@
-import { errorOf } from '../errors/error.js';
+import { errorOf } from '../errors/index.js';
 
 export type Json = null | boolean | number | string | Json[] | { [key: string]: Json };
 
-/** Far enough from the end of the stack that whatever is stored can be read anywhere. */
+/** Low enough that no stored value can overflow the stack when it is read. */
 const MAX_DEPTH = 512;
 
 interface Flaw {
@@ -42,7 +42,7 @@ function flawOf(problem: string): Flaw {
   return { path: [], problem };
 }
 
-/** Not a comparison with `Object.prototype`, because each `vm` context has its own. */
+/** It does not compare with `Object.prototype`, because each `vm` context has its own. */
 function isPlain(value: object): boolean {
   const prototype: unknown = Object.getPrototypeOf(value);
   return prototype === null || Object.getPrototypeOf(prototype) === null;

@@ -1,4 +1,4 @@
-import { errorOf } from '../errors/error.js';
+import { errorOf } from '../errors/index.js';
 
 /** A part of the engine's keys. The prefixes belong to stored format 1. */
 export interface KeySpace {

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { milliseconds } from '../util/options.js';
+import { milliseconds } from '../util/index.js';
 import { TaskHandle } from './handle.js';
 import type { RetryPolicy } from './retry.js';
 
@@ -8,9 +8,9 @@ export const schedulerOptions = z.strictObject({
   maxAttempts: z.int().min(1).default(10),
   /** How long one run of a task may take, without its waiting and its commit. */
   taskTimeout: milliseconds.min(1).default(5_000),
-  /** Tasks that run or commit at one time. */
+  /** How many tasks may run or commit at one time. */
   concurrency: z.int().min(1).default(256),
-  /** Tasks that wait, for whatever reason. */
+  /** How many tasks may wait, for whatever reason. */
   maxQueued: z.int().min(1).default(1_000_000),
   /** Replaces the rule of `shouldRetry` and `maxAttempts`. */
   retryPolicy: z.custom<RetryPolicy>((value) => typeof value === 'function', 'expected a function').optional(),

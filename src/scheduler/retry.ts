@@ -7,7 +7,7 @@ export type RetryPolicy = (error: unknown, failures: number) => number | false;
 const FIRST_PAUSE = 4;
 const LONGEST_PAUSE = 250;
 
-/** Retries errors that ask for it, after a pause that doubles. Jitter parts tasks that failed together. */
+/** Retries errors that ask for it, after a pause that doubles. Jitter spreads out tasks that failed together. */
 export function defaultRetryPolicy(maxAttempts: number): RetryPolicy {
   return (error, failures) => {
     if (failures >= maxAttempts || !asksForRetry(error)) return false;

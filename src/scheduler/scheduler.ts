@@ -1,14 +1,14 @@
-import { ambient, currentTransaction } from '../commit/ambient.js';
-import { errorOf, type PerihelionError } from '../errors/error.js';
-import { isObject } from '../message/message.js';
-import { parseOptions } from '../util/options.js';
+import { errorOf, type PerihelionError } from '../errors/index.js';
+import { isObject } from '../message/index.js';
+import { parseOptions } from '../util/index.js';
 import { onAbort } from './abort.js';
+import { ambient, currentTransaction } from './ambient.js';
 import type { Attempt } from './attempt.js';
 import { Dispatcher } from './dispatcher.js';
-import type { GateName } from './gates.js';
 import { outcomeOf, TaskHandle } from './handle.js';
 import type { SchedulerHost } from './host.js';
 import { Job } from './job.js';
+import type { LockName } from './locks.js';
 import { queueOptions, runOptions, type ScheduleOptions, scheduleOptions, type SchedulerSettings } from './options.js';
 import type { Task } from './transaction.js';
 
@@ -18,13 +18,13 @@ export interface TaskQueue {
 }
 
 export interface SchedulerStats {
-  /** Runs that were not a task's first, since the scheduler was made. */
+  /** How often tasks have been run again, after a conflict or a failure. */
   readonly retries: number;
   readonly running: number;
   readonly waiting: number;
 }
 
-/** Runs tasks, each in a serializable transaction that also holds back what the task sends. */
+/** Runs tasks, each in a serializable transaction. What a task sends leaves only if its transaction commits. */
 export class Scheduler {
   readonly #host: SchedulerHost;
   readonly #settings: SchedulerSettings;
@@ -55,7 +55,7 @@ export class Scheduler {
     const current = this.#current();
     if (current?.isActive) return current.join(task, signal);
     if (current) {
-      // The caller has outlived its task, and may go on only if that commits.
+      // The caller was left running by a task that has returned. It may go on only if that task commits.
       if (!(await new Promise<boolean>((resolve) => current.follow(resolve)))) throw errorOf('TRANSACTION_NOT_ACTIVE');
       signal?.throwIfAborted();
     }
@@ -81,8 +81,8 @@ export class Scheduler {
   }
 
   createQueue(options: { parallelism?: number } = {}): TaskQueue {
-    const gate = [{ capacity: parseOptions(queueOptions, options, 'queue options').parallelism }];
-    return { scheduleTask: (task, taskOptions) => this.#schedule(task, taskOptions, gate) };
+    const lock = [{ capacity: parseOptions(queueOptions, options, 'queue options').parallelism }];
+    return { scheduleTask: (task, taskOptions) => this.#schedule(task, taskOptions, lock) };
   }
 
   /** @internal Accepts tasks again after `stop`. */
@@ -104,7 +104,7 @@ export class Scheduler {
     if (this.#isStopped) this.#dispatcher.cancelAll(error);
   }
 
-  #schedule<T>(task: Task<T>, options: ScheduleOptions = {}, queue: readonly GateName[] | undefined): TaskHandle<T> {
+  #schedule<T>(task: Task<T>, options: ScheduleOptions = {}, queue: readonly LockName[] | undefined): TaskHandle<T> {
     assertTask(task);
     const { owner, delay, period, after, exclusive } = parseOptions(scheduleOptions, options, 'task options');
     const earlier = after?.map((handle) => handle.job);
@@ -112,11 +112,11 @@ export class Scheduler {
       throw errorOf('INVALID_ARGUMENT', '`after`', "handles from this server's scheduler");
     }
     const job = new Job(task, owner);
-    job.gates = exclusive?.length ? ([...new Set(exclusive)].sort() as GateName[]).concat(queue ?? []) : queue;
+    job.lockNames = exclusive?.length ? ([...new Set(exclusive)].sort() as LockName[]).concat(queue ?? []) : queue;
     if (period !== undefined) job.repeat = { period };
 
     const current = this.#current();
-    if (current) this.#hold(job, current, delay, earlier);
+    if (current) this.#defer(job, current, delay, earlier);
     else this.#admit(job, delay, earlier);
     return new TaskHandle(job, this.#cancel);
   }
@@ -125,7 +125,7 @@ export class Scheduler {
     const error = this.#refusal();
     if (error) {
       job.end({ ok: false, error });
-      // The caller gets the handle first, and may well be about to wait for it.
+      // The error is logged only if the caller does not wait for the handle, which it has yet to get.
       setImmediate(() => job.observer || this.#host.report(error, 'Scheduling a task'));
       return;
     }
@@ -133,16 +133,16 @@ export class Scheduler {
     this.#dispatcher.launch(job, delay, after);
   }
 
-  #hold(job: Job, attempt: Attempt, delay: number | undefined, after: Job[] | undefined): void {
-    // The job takes its place now: once the transaction has committed, it is too late to say that there is none.
+  #defer(job: Job, attempt: Attempt, delay: number | undefined, after: Job[] | undefined): void {
+    // The job counts against `maxQueued` from now on. After the commit it would be too late to refuse it.
     if (this.#isFull) throw errorOf('TASK_REJECTED', this.#settings.maxQueued);
     attempt.follow((isCommitted) => {
-      job.heldBy = undefined;
+      job.scheduledBy = undefined;
       if (!isCommitted) this.#dispatcher.cancel(job, errorOf('TASK_CANCELLED', 'with the run that scheduled it'));
       else if (this.#isStopped) this.#dispatcher.cancel(job, errorOf('TASK_REJECTED'));
       else this.#dispatcher.launch(job, delay, after);
     });
-    job.heldBy = attempt;
+    job.scheduledBy = attempt;
     this.#dispatcher.add(job);
   }
 

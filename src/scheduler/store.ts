@@ -13,7 +13,7 @@ export class Store {
     this.#keys = keys;
   }
 
-  /** The value, or `undefined` if there is none. `T` is the caller's word for what was stored; it is not checked. */
+  /** The value, or `undefined` if there is none. The value is not checked against `T`. */
   async get<T = Json>(key: string): Promise<T | undefined> {
     const text = await this.#workspace.get(this.#locate(key));
     return text === undefined ? undefined : (JSON.parse(text) as T);

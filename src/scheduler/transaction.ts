@@ -1,4 +1,4 @@
-import { errorOf } from '../errors/error.js';
+import { errorOf } from '../errors/index.js';
 import { namespaceKeys, USER_KEYS } from './keys.js';
 import { Store } from './store.js';
 import type { Workspace } from './workspace.js';

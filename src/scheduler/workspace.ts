@@ -1,20 +1,17 @@
-import type { Changes, Engine, Entry } from '../engine/engine.js';
-import { errorOf } from '../errors/error.js';
-import { compareKeys } from '../util/sorted.js';
+import type { Changes, Engine, Entry } from '../engine/index.js';
+import { errorOf } from '../errors/index.js';
+import { compareKeys } from '../util/index.js';
 
 const NOTHING: ReadonlyMap<string, never> = new Map<string, never>();
 
-/** The store as one run of a task sees it: what it has read from the engine, under what it has written. */
+/** The store as one attempt sees it. It records the attempt's reads, and lets it read its own writes. */
 export class Workspace implements Changes {
   readonly writes = new Map<string, string | undefined>();
-  readonly #engine: Engine;
   #reads: Map<string, string | undefined> | undefined;
   #lists: Map<string, readonly Entry[]> | undefined;
   #isOpen = true;
 
-  constructor(engine: Engine) {
-    this.#engine = engine;
-  }
+  constructor(private readonly engine: Engine) {}
 
   get reads(): ReadonlyMap<string, string | undefined> {
     return this.#reads ?? NOTHING;
@@ -40,14 +37,14 @@ export class Workspace implements Changes {
     if (this.writes.has(key)) return this.writes.get(key);
     return this.reads.has(key)
       ? this.reads.get(key)
-      : this.#remember((this.#reads ??= new Map<string, string | undefined>()), key, await this.#engine.get(key));
+      : this.#remember((this.#reads ??= new Map<string, string | undefined>()), key, await this.engine.get(key));
   }
 
   async list(prefix: string): Promise<readonly Entry[]> {
     const written = [...this.writes].filter(([key]) => key.startsWith(prefix));
     const stored =
       this.lists.get(prefix) ??
-      this.#remember((this.#lists ??= new Map<string, readonly Entry[]>()), prefix, await this.#engine.list(prefix));
+      this.#remember((this.#lists ??= new Map<string, readonly Entry[]>()), prefix, await this.engine.list(prefix));
     if (written.length === 0) return stored;
 
     const merged = new Map(stored);
@@ -59,7 +56,7 @@ export class Workspace implements Changes {
   }
 
   #remember<T>(seen: Map<string, T>, key: string, found: T): T {
-    // Of two reads under way at once the first counts, since only one can be validated.
+    // If two reads of one key overlap, both get the first result, because only one value can be validated.
     if (seen.has(key)) return seen.get(key) as T;
     // A read that the task did not wait for must not change a commit that has begun.
     if (this.#isOpen) seen.set(key, found);

@@ -1,132 +1,126 @@
-import { isService, withoutTrailingSlash } from '../channel/channel-id.js';
-import type { ServerChannel } from '../channel/server-channel.js';
-import type { NodeInfo } from '../cluster/node.js';
-import { RoutedSocket } from '../cluster/routed-socket.js';
-import type { Address } from '../commit/orders.js';
-import type { PublishOptions } from '../commit/publisher.js';
-import { Recipients } from '../commit/recipients.js';
-import type { Signals } from '../commit/signals.js';
-import type { RequestHandle, RequestPeer, SocketHandle, SocketPeer } from '../connection/peer.js';
-import { SocketLink } from '../connection/socket-link.js';
-import { memoryEngine } from '../engine/memory/index.js';
-import { errorOf } from '../errors/error.js';
-import type { Refusal } from '../errors/refusal.js';
-import type { History, Retainer } from '../log/logs.js';
-import { isObject } from '../message/message.js';
-import type { Scheduler } from '../scheduler/scheduler.js';
-import type { SecurityPolicy } from '../security/policy.js';
-import { LocalSession } from '../session/local-session.js';
-import type { ServerSession } from '../session/server-session.js';
-import { excluding, including } from '../util/lists.js';
-import { consoleLogger, type Logger } from '../util/logger.js';
-import { parseOptions } from '../util/options.js';
-import { Core } from './core.js';
-import type { ChannelInitializer, Extension, ServerListener, Service } from './hook-types.js';
-import type { ServerState } from './lifecycle.js';
-import { type ServerOptions, serverOptions, type ServerSettings } from './options.js';
-import type { Statistics } from './statistics.js';
+import { memoryEngine } from '../engine/index.js';
+import { errorOf, type Refusal } from '../errors/index.js';
+import type { History, Retainer } from '../log/index.js';
+import { isObject, isService, withoutTrailingSlash } from '../message/index.js';
+import type {
+  ChannelInitializer,
+  Extension,
+  LocalSession,
+  PublishOptions,
+  RequestHandle,
+  RequestPeer,
+  ServerChannel,
+  ServerListener,
+  ServerSession,
+  Service,
+  SocketHandle,
+  SocketPeer,
+} from '../model/index.js';
+import { type Address, Recipients, type Signals } from '../publish/index.js';
+import type { NodeInfo, ServerSettings, ServerState, Statistics } from '../runtime/index.js';
+import type { Scheduler } from '../scheduler/index.js';
+import { consoleLogger, excluding, including, type Logger, parseOptions } from '../util/index.js';
+import { assemble, type Parts } from './assemble.js';
+import { type SecurityPolicy, type ServerOptions, serverOptions } from './options.js';
 
 /** A Bayeux server: its sessions, channels and hooks. Transports bring it clients; see `perihelion/fastify`. */
 export class BayeuxServer {
-  readonly #core: Core;
+  readonly #parts: Parts<BayeuxServer>;
 
   constructor(options: ServerOptions = {}) {
-    const { extensions, securityPolicy, engine, logger, ...settings } = parseOptions(
-      serverOptions,
-      options,
-      'server options',
-    );
-    this.#core = new Core(this, settings, engine ?? memoryEngine());
-    if (logger) this.#core.hooks.logger = logger;
+    const parsed = parseOptions(serverOptions, options, 'server options');
+    const { extensions, securityPolicy, engine, logger, ...settings } = parsed;
+    this.#parts = assemble<BayeuxServer>(this, settings, engine ?? memoryEngine());
+    if (logger) this.#parts.hooks.logger = logger;
     this.securityPolicy = securityPolicy ?? null;
     for (const extension of extensions) this.addExtension(extension);
   }
 
   /** Opens the engine and waits for the `starting` listeners. */
   start(): Promise<void> {
-    return this.#core.lifecycle.start();
+    return this.#parts.lifecycle.start();
   }
 
   /** Finishes the work in hand, flushes the queues, tells clients to handshake again, and closes the engine. */
   stop(): Promise<void> {
-    return this.#core.lifecycle.stop();
+    return this.#parts.lifecycle.stop();
   }
 
   get state(): ServerState {
-    return this.#core.lifecycle.state;
+    return this.#parts.node.state;
   }
 
   /** The options in force, defaults filled in. */
   get settings(): Readonly<ServerSettings> {
-    return this.#core.settings;
+    return this.#parts.settings;
   }
 
   get logger(): Logger {
-    return this.#core.hooks.logger;
+    return this.#parts.hooks.logger;
   }
 
   get scheduler(): Scheduler {
-    return this.#core.scheduler;
+    return this.#parts.scheduler;
   }
 
   get node(): NodeInfo {
-    return this.#core.node;
+    return this.#parts.node;
   }
 
-  /** For extensions: news between their copies on the nodes. */
+  /** Lets an extension send messages to its own copies on all nodes. */
   get signals(): Signals {
-    return this.#core.signals;
+    return this.#parts.signals;
   }
 
   get statistics(): Statistics {
-    const { counters, sessions, channels, outbox } = this.#core;
+    const { counters, sessions, channels, totals } = this.#parts;
     const { messagesIn, messagesOut, slowConsumers, refusals } = counters;
-    const sizes = { sessions: sessions.count, channels: channels.count, queuedBytes: outbox.totals.bytes };
+    const sizes = { sessions: sessions.count, channels: channels.count, queuedBytes: totals.bytes };
     return { ...sizes, messagesIn, messagesOut, slowConsumers, refusals: new Map(refusals) };
   }
 
   /** Logs a failure that has no caller to go to, and tells the `error` listeners. `doing` is what failed. */
   report(error: unknown, doing: string): void {
-    this.#core.hooks.report(error, doing);
+    this.#parts.hooks.report(error, doing);
   }
 
   /** Logs what a client has caused. Past fifty lines with one `message` in a minute, the rest are left out. */
   warn(details: object, message: string): void {
-    this.#core.hooks.log('warn', details, message);
+    this.#parts.hooks.log('warn', details, message);
   }
 
   // Hooks
 
-  /** Null allows everything but the meta channels. */
+  /** If it is null, everything is allowed except publishing and subscribing to the meta channels. */
   get securityPolicy(): SecurityPolicy | null {
-    return this.#core.security.mainPolicy;
+    return this.#parts.security.mainPolicy;
   }
 
   set securityPolicy(policy: SecurityPolicy | null | undefined) {
-    this.#core.security.mainPolicy = policy ?? null;
+    this.#parts.security.mainPolicy = policy ?? null;
   }
 
   /** Adds a policy that must allow as well. It is asked after `securityPolicy` and those added before it. */
   addPolicy(policy: SecurityPolicy): void {
-    this.#core.security.addPolicy(policy);
+    this.#parts.security.addPolicy(policy);
   }
 
   removePolicy(policy: SecurityPolicy): void {
-    this.#core.security.removePolicy(policy);
+    this.#parts.security.removePolicy(policy);
   }
 
   /** Whether any policy or authorizer is set. */
   get isGuarded(): boolean {
-    return !this.#core.security.isOpen;
+    return !this.#parts.security.isOpen;
   }
 
   get extensions(): readonly Extension[] {
-    return this.#core.extensions.all;
+    return this.#parts.hooks.extensions.all;
   }
 
   addExtension(extension: Extension): void {
-    const core = this.#core;
-    core.extensions = core.extensions.with(extension);
+    const { hooks } = this.#parts;
+    hooks.extensions = hooks.extensions.with(extension);
     try {
       extension.install?.(this);
     } catch (error) {
@@ -136,51 +130,51 @@ export class BayeuxServer {
   }
 
   removeExtension(extension: Extension): void {
-    this.#core.extensions = this.#core.extensions.without(extension);
+    this.#parts.hooks.extensions = this.#parts.hooks.extensions.without(extension);
   }
 
   addListener(listener: ServerListener): void {
     if (!isObject(listener as unknown))
       throw errorOf('INVALID_ARGUMENT', 'the listener', 'an object such as { sessionAdded }');
-    this.#core.hooks.listeners = including(this.#core.hooks.listeners, listener);
+    this.#parts.hooks.listeners = including(this.#parts.hooks.listeners, listener);
   }
 
   removeListener(listener: ServerListener): void {
-    this.#core.hooks.listeners = excluding(this.#core.hooks.listeners, listener);
+    this.#parts.hooks.listeners = excluding(this.#parts.hooks.listeners, listener);
   }
 
   /** Answers what clients publish on the channel, which may be a wildcard. Returns a function that removes it. */
   addService(channelId: string, service: Service): () => void {
-    return this.#core.services.add(this.createChannelIfAbsent(channelId), service);
+    return this.#parts.services.add(this.createChannelIfAbsent(channelId), service);
   }
 
   // Channels
 
   /** The initializers run only if the channel is new, before anyone else hears of it. No policy is asked. */
   createChannelIfAbsent(channelId: string, ...initializers: ChannelInitializer[]): ServerChannel {
-    const { channels, settings } = this.#core;
+    const { channels, settings } = this.#parts;
     const id = channels.checkedId(channelId);
     if (channels.isFull && !channels.get(id)) throw errorOf('TOO_MANY_CHANNELS', settings.limits.maxChannels);
     return channels.obtain(id, isService(id) ? [makePersistent, ...initializers] : initializers);
   }
 
   getChannel(channelId: string): ServerChannel | undefined {
-    return this.#core.channels.get(withoutTrailingSlash(channelId));
+    return this.#parts.channels.get(withoutTrailingSlash(channelId));
   }
 
-  /** A copy, the meta channels included. */
+  /** The channels of this node, including the meta channels, as a copy. */
   get channels(): ServerChannel[] {
-    return this.#core.channels.all();
+    return this.#parts.channels.all();
   }
 
   /** Resolves to false if a listener or an extension vetoed the message. No policy is asked. */
   publish(channelId: string, data: unknown, options?: PublishOptions): Promise<boolean> {
-    return this.#core.publisher.publish(null, channelId, data, options);
+    return this.#parts.publisher.publish(null, channelId, data, options);
   }
 
   /** Keeps the messages of the channels that `retainer` names. The replay extension calls this. */
   retain(retainer: Retainer): void {
-    this.#core.logs.use(retainer);
+    this.#parts.logs.use(retainer);
   }
 
   /** Up to `limit` retained messages that follow position `after`, or null if the channel is not retained. */
@@ -192,30 +186,31 @@ export class BayeuxServer {
       throw errorOf('INVALID_ARGUMENT', 'after', 'a whole number from 0 up');
     if (!Number.isSafeInteger(limit) || limit < 1)
       throw errorOf('INVALID_ARGUMENT', 'limit', 'a whole number from 1 up');
-    return this.#core.logs.history(this.#core.channels.checkedId(channelId), after, limit);
+    return this.#parts.logs.history(this.#parts.channels.checkedId(channelId), after, limit);
   }
 
   // Sessions
 
   /** Finds a session that lives on this node. */
   getSession(id: string): ServerSession | undefined {
-    return this.#core.sessions.get(id);
+    return this.#parts.sessions.get(id);
   }
 
   /** The sessions of this node, as a copy. */
   get sessions(): ServerSession[] {
-    return this.#core.sessions.all();
+    return this.#parts.sessions.all();
   }
 
   /** `hint` goes in front of the session's id, to tell it apart in logs. */
   newLocalSession(hint = 'local'): LocalSession {
-    return new LocalSession(this.#core, hint);
+    return this.#parts.connections.newLocalSession(hint);
   }
 
   /** Reaches sessions on any node. */
   to(address: Address): Recipients {
-    if ('sessionIds' in address) this.#core.node.noteAddressing();
-    return new Recipients(this.#core, address);
+    const { sessions, channels, publisher } = this.#parts;
+    if ('sessionIds' in address) sessions.areAddressedById = true;
+    return new Recipients({ channels, publisher }, address);
   }
 
   /** Delivers to every session of `user`, on any node. */
@@ -229,27 +224,26 @@ export class BayeuxServer {
 
   // For transports
 
-  /** Lists connection types in handshake replies, and lends the server a logger if it was given none. */
+  /** Lists connection types in handshake replies, and gives the server a logger if it has none of its own. */
   addTransports(names: readonly string[], logger?: Logger): void {
-    const { connections, hooks } = this.#core;
-    connections.transportNames = [...new Set([...connections.transportNames, ...names])];
+    const { handshakes, hooks } = this.#parts;
+    for (const name of names) handshakes.transportNames.add(name);
     if (logger && hooks.logger === consoleLogger) hooks.logger = logger;
   }
 
   /** Serves one request, whose body is `text`. */
   handleRequest(peer: RequestPeer, text: string): RequestHandle {
-    return this.#core.connections.handleRequest(peer, text);
+    return this.#parts.router.handleRequest(peer, text);
   }
 
   /** Serves a socket that has just opened. */
   openSocket(peer: SocketPeer): SocketHandle {
-    const { relay } = this.#core.node;
-    return relay ? new RoutedSocket(this.#core, relay, peer) : new SocketLink(this.#core, peer);
+    return this.#parts.router.openSocket(peer);
   }
 
   /** Counts a refusal that a transport has made by itself. */
   countRefusal(refusal: Refusal): void {
-    this.#core.counters.refused(refusal);
+    this.#parts.counters.refused(refusal);
   }
 }
 

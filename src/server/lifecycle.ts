@@ -1,51 +1,36 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { outside } from '../commit/ambient.js';
-import type { Engine } from '../engine/engine.js';
-import { errorOf } from '../errors/error.js';
-import { refusals } from '../errors/refusals.js';
-import { withDeadline } from '../util/deadline.js';
-import { Sequence } from '../util/sequence.js';
-import { inSlices } from '../util/time-slice.js';
-import type { Core } from './core.js';
-
-export type ServerState = 'new' | 'starting' | 'running' | 'stopping' | 'stopped';
+import type { Relay } from '../cluster/index.js';
+import type { Connections } from '../connection/index.js';
+import { refusals } from '../errors/index.js';
+import type { InputQueues, Services } from '../pipeline/index.js';
+import type { Channels, Sessions } from '../registry/index.js';
+import type { Hooks, Node, ServerSettings } from '../runtime/index.js';
+import { outside, type Scheduler } from '../scheduler/index.js';
+import { inSlices, Sequence, withDeadline } from '../util/index.js';
 
 /** How long each step of a stop may take, so that no client or hook can hold it up. */
-const PATIENCE = { messages: 2500, messagesAndTasks: 5000, queues: 1000, listeners: 2000 };
+const STOP_TIMEOUTS = { messages: 2500, messagesAndTasks: 5000, queues: 1000, listeners: 2000 };
 const POLL_MILLISECONDS = 10;
 
-/** Starts and stops a server, and sweeps it in between. */
+interface Needs {
+  settings: ServerSettings;
+  node: Node;
+  hooks: Hooks;
+  scheduler: Scheduler;
+  sessions: Sessions;
+  channels: Channels;
+  services: Services;
+  inputQueues: InputQueues;
+  connections: Connections;
+  relay: Relay | undefined;
+}
+
+/** Starts and stops a server. While the server runs, it sweeps away expired sessions and unused channels. */
 export class Lifecycle {
-  state: ServerState = 'new';
-  readonly #core: Core;
-  #opening: Promise<Engine> | undefined;
   readonly #startsAndStops = new Sequence();
   #sweeper: NodeJS.Timeout | undefined;
 
-  constructor(core: Core) {
-    this.#core = core;
-  }
-
-  get isClosing(): boolean {
-    return this.state === 'stopping' || this.state === 'stopped';
-  }
-
-  get hasStopped(): boolean {
-    return this.state === 'stopped';
-  }
-
-  /** Opens the engine at its first use, so that a plugin can run tasks before the server starts. */
-  engine(): Promise<Engine> {
-    if (this.hasStopped) return Promise.reject(errorOf('SERVER_STOPPED'));
-    const { engine, node } = this.#core;
-    return (this.#opening ??= outside(async () => {
-      await engine.open(node);
-      return engine;
-    }).catch((error: unknown) => {
-      this.#opening = undefined;
-      throw error;
-    }));
-  }
+  constructor(private readonly needs: Needs) {}
 
   start(): Promise<void> {
     return this.#afterLastChange(() => this.#start());
@@ -61,69 +46,65 @@ export class Lifecycle {
   }
 
   async #start(): Promise<void> {
-    const { scheduler, hooks, node } = this.#core;
-    if (this.state === 'running') return;
-    if (this.hasStopped) node.renewId();
-    this.state = 'starting';
+    const { scheduler, hooks, node } = this.needs;
+    if (node.state === 'running') return;
+    if (node.state === 'stopped') node.renewId();
+    node.state = 'starting';
     scheduler.start();
     try {
-      await this.engine();
+      await node.engine();
       for (const listener of hooks.listeners) await listener.starting?.();
     } catch (error) {
       await this.#stop();
       throw error;
     }
-    this.state = 'running';
+    node.state = 'running';
     this.#sweepLater();
   }
 
   async #stop(): Promise<void> {
-    const { scheduler, sessions, connections, inboxes, services, node, hooks } = this.#core;
-    if (this.hasStopped) return;
-    this.state = 'stopping';
+    const { scheduler, sessions, connections, inputQueues, services, node, relay, hooks } = this.needs;
+    if (node.state === 'stopped') return;
+    node.state = 'stopping';
     clearTimeout(this.#sweeper);
-    const deadline = performance.now() + PATIENCE.messagesAndTasks;
-    await until(() => inboxes.isIdle && services.isIdle, PATIENCE.messages);
+    const deadline = performance.now() + STOP_TIMEOUTS.messagesAndTasks;
+    await until(() => inputQueues.isIdle && services.isIdle, STOP_TIMEOUTS.messages);
     await withDeadline(scheduler.idle(), deadline - performance.now());
-    await until(() => this.#flushQueues(), PATIENCE.queues);
+    await until(() => this.#flushQueues(), STOP_TIMEOUTS.queues);
 
     await inSlices(sessions.all(), (session) => sessions.end(session, 'stopped', refusals.serverStopping));
     connections.closeSockets();
     const listeners = hooks.listeners.map(async (listener) =>
       hooks.ask('A stopping listener', listener, () => listener.stopping?.()),
     );
-    await withDeadline(Promise.all(listeners), PATIENCE.listeners);
+    await withDeadline(Promise.all(listeners), STOP_TIMEOUTS.listeners);
     await scheduler.stop();
-    node.relay?.dropAll();
+    relay?.dropAll();
     for (const session of sessions.withQueues()) sessions.forget(session);
-
-    const engine = await this.#opening?.catch(() => undefined);
-    this.state = 'stopped';
-    this.#opening = undefined;
-    await engine?.close();
+    await node.closeEngine();
   }
 
-  /** Sends lazy messages too. True once no client that is likely to come back has any left. */
+  /** Sends what is queued, lazy messages too. Returns true once no client that has connected has any messages left. */
   #flushQueues(): boolean {
-    const waiting = this.#core.sessions.all().filter((session) => session.queue.length > 0 && session.hasConnected);
+    const waiting = this.needs.sessions.all().filter((session) => session.queue.length > 0 && session.hasConnected);
     for (const session of waiting) {
       session.queue.isDue = true;
-      session.link?.wake();
+      session.connection?.wake();
     }
     return waiting.length === 0;
   }
 
   #sweepLater(): void {
-    this.#sweeper = setTimeout(() => void this.#sweep(), this.#core.settings.sweepPeriod).unref();
+    this.#sweeper = setTimeout(() => void this.#sweep(), this.needs.settings.sweepPeriod).unref();
   }
 
   async #sweep(): Promise<void> {
-    const { sessions, channels, connections } = this.#core;
+    const { sessions, channels, connections, node } = this.needs;
     const sweeper = this.#sweeper;
     await sessions.sweep();
     await channels.sweep();
     await connections.sweep();
-    if (this.state === 'running' && this.#sweeper === sweeper) this.#sweepLater();
+    if (node.state === 'running' && this.#sweeper === sweeper) this.#sweepLater();
   }
 }
 

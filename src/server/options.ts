@@ -1,67 +1,24 @@
 import { z } from 'zod';
-import type { Engine } from '../engine/engine.js';
-import { isObject } from '../message/message.js';
-import { schedulerOptions } from '../scheduler/options.js';
-import type { SecurityPolicy } from '../security/policy.js';
-import type { Logger } from '../util/logger.js';
-import { milliseconds } from '../util/options.js';
-import type { Extension } from './hook-types.js';
+import type { Engine } from '../engine/index.js';
+import { isObject } from '../message/index.js';
+import type { Answer, Extension, Policy } from '../model/index.js';
+import { serverSettings } from '../runtime/index.js';
+import type { Logger } from '../util/index.js';
+import type { BayeuxServer } from './bayeux-server.js';
 
-const KiB = 1024;
-const MiB = 1024 * KiB;
-const count = z.int().positive();
+// These three name `BayeuxServer`, so they are declared here and not beside the other hooks in model/.
+declare module '../model/hook-types.js' {
+  interface Extension {
+    /** Called when the extension is added to a server. */
+    install?(server: BayeuxServer): void;
+  }
+}
 
-const limits = z.strictObject({
-  /** A request body or socket message. */
-  maxMessageBytes: count.default(MiB),
-  maxBatchMessages: count.default(5000),
-  /** Objects and arrays inside one another, the message itself included. Encoding recurses, hence the ceiling. */
-  maxJsonDepth: count.max(1000).default(128),
-  maxChannelLength: count.min(32).default(1024),
-  /** How long a socket may stay open without a session. */
-  handshakeTimeout: milliseconds.positive().default(30_000),
-  /** Per session. */
-  maxSubscriptions: count.default(10_000),
-  /** Unacknowledged and unwritten bytes included. A session that passes it is ended. */
-  maxSessionQueueBytes: count.default(8 * MiB),
-  /** A message counts once, however many sessions wait for it. Past it, those furthest behind are ended. */
-  maxTotalQueueBytes: count.default(1024 * MiB),
-  maxSessions: count.default(100_000),
-  maxChannels: count.default(1_000_000),
-  /** The longest `timeout` or `interval` that a client can ask for. */
-  maxAdvisedTime: milliseconds.default(300_000),
-});
+/** A method that is missing allows. No policy can open the meta channels to a remote client. */
+export interface SecurityPolicy extends Policy<BayeuxServer> {}
 
-/** The options that are plain data, and so can stand in a config file. Times are in milliseconds. */
-export const serverSettings = z.strictObject({
-  /** How long a connect is held when there is nothing to deliver. */
-  timeout: milliseconds.default(30_000),
-  /** How long clients pause between connects. */
-  interval: milliseconds.default(0),
-  /** How long after that pause a silent session expires. */
-  maxInterval: milliseconds.default(10_000),
-  /** Adds `maxInterval` to the advice, so that clients handshake by themselves once they must have expired. */
-  handshakeReconnect: z.boolean().default(false),
-  /** How long a lazy message waits if its channel does not say. */
-  maxLazyTimeout: milliseconds.default(5000),
-  /** The length of a session's queue from which its `queueMaxed` listeners are told; -1 for never. */
-  maxQueue: z.int().min(-1).default(-1),
-  sweepPeriod: milliseconds.positive().default(997),
-  broadcastToPublisher: z.boolean().default(true),
-  metaConnectDeliveryOnly: z.boolean().default(false),
-  /** How many connects one browser may have held over HTTP; -1 for any number. */
-  maxSessionsPerBrowser: z.int().min(-1).default(1),
-  /** How often its other sessions poll; 0 turns them away. */
-  multiSessionInterval: milliseconds.default(2000),
-  /** Lets a request reach a session without the cookie of its handshake. */
-  trustClientSession: z.boolean().default(false),
-  /** How long a hook that can refuse a message may take. */
-  hookTimeout: milliseconds.positive().default(10_000),
-  /** Withholds a channel from wildcard subscribers that could not subscribe to it. */
-  authorizeWildcardDelivery: z.boolean().default(true),
-  limits: limits.prefault({}),
-  scheduler: schedulerOptions.prefault({}),
-});
+/** The default export of a plugin module. */
+export type Plugin<Options = unknown> = (server: BayeuxServer, options: Options) => Answer<void>;
 
 function objectWith<T>(methods: string[], expected: string): z.ZodType<T, T> {
   const fits = (value: unknown): boolean =>
@@ -78,5 +35,3 @@ export const serverOptions = serverSettings.extend({
 });
 
 export type ServerOptions = z.input<typeof serverOptions>;
-export type ServerSettings = z.output<typeof serverSettings>;
-export type Limits = z.output<typeof limits>;

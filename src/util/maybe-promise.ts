@@ -3,6 +3,10 @@
 
 export type MaybePromise<T> = T | Promise<T>;
 
+export function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
+  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<T>).then === 'function';
+}
+
 /** Passes `value` to `next`: now if it is known, otherwise when it is. A step that is given `state` needs no closure. */
 export function andThen<T, U, State = undefined>(
   value: MaybePromise<T>,
@@ -12,7 +16,7 @@ export function andThen<T, U, State = undefined>(
   return value instanceof Promise ? later(value, next, state as State) : next(value, state as State);
 }
 
-/** A function of its own, because one that holds a closure allocates its variables even when it makes none. */
+/** Kept out of `andThen`, because V8 allocates a scope for each call of a function that contains a closure. */
 function later<T, U, State>(
   value: Promise<T>,
   next: (value: T, state: State) => MaybePromise<U>,

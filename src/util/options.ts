@@ -1,6 +1,6 @@
 import { closest, distance } from 'fastest-levenshtein';
 import { z } from 'zod';
-import { errorOf } from '../errors/error.js';
+import { errorOf } from '../errors/index.js';
 
 /** The longest delay that Node's timers take. */
 export const MAX_DELAY = 2 ** 31 - 1;

@@ -77,9 +77,9 @@ t.test('the API page has every public member of the four classes, and no other',
   const namesIn = (matches) => matches.map(([, member]) => member);
   const declarations = {
     BayeuxServer: 'server/bayeux-server',
-    ServerSession: 'session/server-session',
-    ServerChannel: 'channel/server-channel',
-    LocalSession: 'session/local-session',
+    ServerSession: 'model/server-session',
+    ServerChannel: 'model/server-channel',
+    LocalSession: 'model/local-session',
   };
   for (const [name, file] of Object.entries(declarations)) {
     const [body] = new RegExp(`declare class ${name} [^]*?^}`, 'm').exec(read(`dist/src/${file}.d.ts`));

@@ -3,7 +3,7 @@ import { accessSync, constants, existsSync, mkdirSync, rmSync, statfsSync, write
 import { constants as system } from 'node:os';
 import { join } from 'node:path';
 import { open } from 'lmdb';
-import { errorOf, messageOf, PerihelionError } from '../../errors/error.js';
+import { errorOf, messageOf, PerihelionError } from '../../errors/index.js';
 import { findDamage } from './inspect.js';
 import { FORMAT, FORMAT_KEY, type Tree } from './layout.js';
 import { lockFolder, OWNER_FILE } from './lock.js';

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { z } from 'zod';
-import { errorOf } from '../../errors/error.js';
-import { parseOptions } from '../../util/options.js';
+import { errorOf } from '../../errors/index.js';
+import { parseOptions } from '../../util/index.js';
 import type { Commit, Conflict, Engine, EngineHost, Entry, Log, LogPage } from '../engine.js';
 import { Sweeper } from '../retention.js';
 import { explain, type OpenFolder, openFolder } from './folder.js';

@@ -5,7 +5,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { open, type RootDatabase } from 'lmdb';
-import { errorOf } from '../../errors/error.js';
+import { errorOf } from '../../errors/index.js';
 import { findDamage } from './inspect.js';
 
 export const OWNER_FILE = 'owner.mdb';

@@ -1,4 +1,4 @@
-import { lowestThat } from '../../util/sorted.js';
+import { lowestThat } from '../../util/index.js';
 import type { Log, LogEntry, LogPage, Retention, Stamp } from '../engine.js';
 import { expiryOf, SWEEP_STEP } from '../retention.js';
 import { entryKey, headKey, logIdInSchedule, logIdOf, scheduleKey, type Tree } from './layout.js';

@@ -1,4 +1,4 @@
-import { Sequence } from '../../util/sequence.js';
+import { Sequence } from '../../util/index.js';
 import { findConflict, type Snapshot } from '../conflict.js';
 import type { Commit, Conflict, Entry, Log, LogPage } from '../engine.js';
 import { type Outcome, type PendingCommit, settle } from '../pending-commit.js';

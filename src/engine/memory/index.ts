@@ -1,5 +1,5 @@
 import btree from 'sorted-btree';
-import { compareKeys } from '../../util/sorted.js';
+import { compareKeys } from '../../util/index.js';
 import { findConflict, type Snapshot } from '../conflict.js';
 import type { Commit, Conflict, Engine, EngineHost, Entry, Log, LogPage } from '../engine.js';
 import { Sweeper } from '../retention.js';

@@ -1,5 +1,5 @@
 import btree from 'sorted-btree';
-import { lowestThat } from '../../util/sorted.js';
+import { lowestThat } from '../../util/index.js';
 import type { Log, LogEntry, LogPage, Stamp } from '../engine.js';
 import { expiryOf, SWEEP_STEP } from '../retention.js';
 

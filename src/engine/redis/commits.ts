@@ -1,5 +1,5 @@
-import { errorOf, type PerihelionError } from '../../errors/error.js';
-import { Fifo } from '../../util/fifo.js';
+import { errorOf, type PerihelionError } from '../../errors/index.js';
+import { Fifo } from '../../util/index.js';
 import type { Commit, Conflict } from '../engine.js';
 import { type PendingCommit, settle } from '../pending-commit.js';
 import { Batch } from './batch.js';

@@ -1,5 +1,5 @@
-import type { PerihelionError } from '../../errors/error.js';
-import { coalesced } from '../../util/sequence.js';
+import type { PerihelionError } from '../../errors/index.js';
+import { coalesced } from '../../util/index.js';
 import type { Link } from './link.js';
 import { scripts } from './script.js';
 

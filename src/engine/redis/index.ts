@@ -1,5 +1,5 @@
-import { errorOf } from '../../errors/error.js';
-import { parseOptions } from '../../util/options.js';
+import { errorOf } from '../../errors/index.js';
+import { parseOptions } from '../../util/index.js';
 import type { Cluster, Commit, Conflict, Engine, EngineHost, Entry, Log, LogEntry, LogPage } from '../engine.js';
 import { SWEEP_STEP, Sweeper } from '../retention.js';
 import { wholeNumber } from './batch.js';

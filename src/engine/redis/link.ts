@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import { createClient, ErrorReply } from 'redis';
-import { errorOf, messageOf, type PerihelionError } from '../../errors/error.js';
+import { errorOf, messageOf, type PerihelionError } from '../../errors/index.js';
 import { placeOf, type RedisSettings } from './options.js';
 import type { Script } from './script.js';
 

@@ -1,4 +1,4 @@
-import { errorOf, type PerihelionError } from '../../errors/error.js';
+import { errorOf, type PerihelionError } from '../../errors/index.js';
 import type { Commit, Conflict, EngineHost } from '../engine.js';
 import { Commits } from './commits.js';
 import type { Follows } from './follows.js';

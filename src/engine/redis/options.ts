@@ -1,6 +1,6 @@
 import type { ConnectionOptions } from 'node:tls';
 import { z } from 'zod';
-import { milliseconds } from '../../util/options.js';
+import { milliseconds } from '../../util/index.js';
 
 export const redisOptions = z
   .strictObject({

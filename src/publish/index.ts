@@ -1,0 +1,9 @@
+// Screens, commits and applies everything that clients can observe.
+export { Committer } from './committer.js';
+export { Effects } from './effects.js';
+export type { Address, Instruction } from './instructions.js';
+export { Publisher } from './publisher.js';
+export { Recipients } from './recipients.js';
+export { type ListenersAnswer, type Screened, Screening } from './screening.js';
+export { type SignalHeader, Signals } from './signals.js';
+export { Subscriber } from './subscriber.js';
