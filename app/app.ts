@@ -1,79 +1,72 @@
 import { type BayeuxServer, refusals, type SecurityPolicy } from '../src/index.js';
-import { Audience } from './audience.js';
 import { Callbacks } from './callbacks.js';
 import { isChannelName } from './channels.js';
 import { SESSION_CHANNEL } from './client-session.js';
 import { contextOf } from './context.js';
 import type { AppSettings } from './definition.js';
 import { Inbound } from './inbound.js';
+import { LocalLogins } from './local-logins.js';
 import { Logins } from './logins.js';
+import { Membership } from './membership.js';
 import { Recovery } from './recovery.js';
+import type { ScopeHost } from './scope.js';
 import { Timers } from './timers.js';
 
-/** An application on one server: its parts, by which they find each other, and their hooks in the core. */
-export class App {
-  readonly server: BayeuxServer;
-  readonly settings: AppSettings;
-  readonly callbacks = new Callbacks(this);
-  readonly logins = new Logins(this);
-  readonly audience = new Audience(this);
-  readonly timers = new Timers(this);
-  readonly recovery = new Recovery(this);
+/** Builds the parts of an application, hands each what it needs, and hooks them into the server. */
+export function installApp(server: BayeuxServer, settings: AppSettings, props: unknown): void {
   /** True from the commit of `initialize`, on whichever node, until the server stops. */
-  isOpen = false;
-  readonly #inbound = new Inbound(this);
-
-  readonly #policy: SecurityPolicy = {
-    canHandshake: (_server, session) =>
-      session.isLocalSession || (this.isOpen ? this.logins.admit(session) : refusals.handshakeUnavailable),
-    canSubscribe: (_server, session, channel) =>
-      !isChannelName(channel.id) || this.audience.canSubscribe(session, channel),
-    canPublish: (_server, session, channel, message) =>
-      !isChannelName(channel.id) || this.#inbound.canPublish(session, channel, message),
+  let hasStarted = false;
+  const isOpen = (): boolean => hasStarted;
+  const localLogins = new LocalLogins();
+  const host: ScopeHost = {
+    server,
+    settings,
+    localLogins,
+    setTimer: (id, due) => timers.set(id, due),
+    clearTimer: (id) => timers.clear(id),
   };
+  const callbacks = new Callbacks(host, (error): void => recovery.retryLater(error));
+  const timers = new Timers({ server, settings, callbacks, isOpen });
+  const logins = new Logins({ server, settings, callbacks, localLogins });
+  const membership = new Membership({ server, callbacks, localLogins });
+  const inbound = new Inbound({ server, settings, callbacks, localLogins, membership });
+  const recovery = new Recovery({ server, callbacks, localLogins, logins, timers, isOpen });
 
-  constructor(server: BayeuxServer, settings: AppSettings) {
-    this.server = server;
-    this.settings = settings;
-  }
-
-  install(props: unknown): void {
-    const { server } = this;
-    server.addPolicy(this.#policy);
-    server.createChannelIfAbsent(SESSION_CHANNEL).addListener({
-      onMessage: (sender, _channel, message) =>
-        sender ? this.#inbound.receiveFromSession(sender, message) : undefined,
-    });
-    server.addListener({
-      starting: () => this.#start(props),
-      stopping: () => this.#stop(),
-      nodesChanged: () => this.recovery.run(),
-      sessionRemoved: (session) => this.#inbound.forget(session),
-      subscribed: (session, channel) => this.audience.subscribed(session, channel),
-      // It may be a member that now listens through a wildcard, which was denied before it joined.
-      unsubscribed: (session) => session.reauthorize(),
-    });
-  }
-
-  async #start(props: unknown): Promise<void> {
-    // Ours goes last, so that `loggedIn` sees only sessions that every other policy has allowed and named.
-    this.server.removePolicy(this.#policy);
-    this.server.addPolicy(this.#policy);
-    await this.audience.start();
-    await this.callbacks.run(async (scope) => {
-      const { world } = scope.records;
-      scope.tx.afterCommit(() => (this.isOpen = true));
-      if (await world.get('initialized')) return;
-      world.set('initialized', 1);
-      await this.settings.initialize?.(props, contextOf(scope));
-    });
-    await this.recovery.run();
-  }
-
-  async #stop(): Promise<void> {
-    this.isOpen = false;
-    this.timers.clearAll();
-    this.recovery.stop();
-    await this.logins.drain();
-  }
+  const policy: SecurityPolicy = {
+    canHandshake: (_, session) =>
+      session.isLocalSession || (isOpen() ? logins.admit(session) : refusals.handshakeUnavailable),
+    canSubscribe: (_, session, channel) => !isChannelName(channel.id) || membership.canSubscribe(session, channel),
+    canPublish: (_, session, channel, message) =>
+      !isChannelName(channel.id) || inbound.canPublish(session, channel, message),
+  };
+  server.addPolicy(policy);
+  server.createChannelIfAbsent(SESSION_CHANNEL).addListener({
+    onMessage: (sender, _, message) => (sender ? inbound.receiveFromSession(sender, message) : undefined),
+  });
+  server.addListener({
+    async starting() {
+      // This policy goes last, so that `loggedIn` sees only sessions that every other policy has allowed and named.
+      server.removePolicy(policy);
+      server.addPolicy(policy);
+      await membership.start();
+      await callbacks.run(async (scope) => {
+        const { world } = scope.records;
+        scope.tx.afterCommit(() => (hasStarted = true));
+        if (await world.get('initialized')) return;
+        world.set('initialized', 1);
+        await settings.initialize?.(props, contextOf(scope));
+      });
+      await recovery.run();
+    },
+    async stopping() {
+      hasStarted = false;
+      timers.clearAll();
+      await localLogins.drain();
+    },
+    nodesChanged: () => recovery.run(),
+    sessionRemoved: (session) => inbound.forget(session),
+    subscribed: (session, channel) => membership.subscribed(session, channel),
+    // A member may now listen only through a wildcard. That may have been denied before it joined, so ask again.
+    unsubscribed: (session) => session.reauthorize(),
+  });
 }

@@ -1,41 +1,40 @@
 import { errorOf, outageIn, PerihelionError } from '../src/index.js';
-import type { App } from './app.js';
-import { Scope } from './scope.js';
+import { Scope, type ScopeHost } from './scope.js';
 
-/** A stalled process or store can make any task time out, so that is not at once held against the callback. */
+/** A stalled process or store can make any task time out, so a callback is given up only after this many retries. */
 const TIMEOUTS_FORGIVEN = 2;
 
 /** Runs the application's callbacks as tasks. */
 export class Callbacks {
-  readonly #app: App;
-
-  constructor(app: App) {
-    this.#app = app;
-  }
+  /** `recoverLater` is called when work that the store says is due may have been left undone. */
+  constructor(
+    private readonly host: ScopeHost,
+    private readonly recoverLater: (error?: unknown) => void,
+  ) {}
 
   async run<T>(work: (scope: Scope) => Promise<T>, owner?: string): Promise<T> {
-    const { server, recovery } = this.#app;
+    const { server } = this.host;
     const node = server.node.id;
     try {
       return await server.scheduler.runTask(async (tx) => {
-        const scope = new Scope(this.#app, tx);
+        const scope = new Scope(this.host, tx);
         const result = await work(scope);
         await scope.finish();
         return result;
       }, owner);
     } catch (error) {
-      // The commit may have gone through unheard, and left a task in the store that has no timer.
-      if (outageIn(error)) recovery.retryLater();
+      // The commit may have succeeded without an answer, and stored a durable task that now has no timer.
+      if (outageIn(error)) this.recoverLater();
       throw error;
     } finally {
-      // It may have recorded something under an id that the other nodes have finished clearing up.
-      if (node !== server.node.id) recovery.retryLater();
+      // The task may have stored something under this node's old id, after the others cleaned up after that id.
+      if (node !== server.node.id) this.recoverLater();
     }
   }
 
-  /** For work that a client waits for, begun at `since`. Past `hookTimeout` it has been refused, and must not commit. */
+  /** Runs work that a client has waited for since `since`. After `hookTimeout` it is refused, so it must not commit. */
   runForClient<T>(work: (scope: Scope) => Promise<T>, owner: string, since: number): Promise<T> {
-    const { hookTimeout } = this.#app.server.settings;
+    const { hookTimeout } = this.host.server.settings;
     return this.run(async (scope) => {
       const result = await work(scope);
       if (performance.now() - since >= hookTimeout) throw errorOf('HOOK_TIMEOUT', 'The application', hookTimeout);
@@ -44,32 +43,33 @@ export class Callbacks {
   }
 
   /**
-   * For work that the store says is due, and that must commit once. If the application's part of it fails, that is
-   * logged and the rest is done without it. In an outage it stays due for the recovery, and the answer is false.
+   * Runs work that the store says is due, and that must commit once. If the application's callback fails, that is
+   * logged and the work is done without it. In an outage the work is left to the recovery, and this resolves to false.
    */
-  async settle(
+  async runDue(
     doing: string,
-    work: (scope: Scope, withApp: boolean) => Promise<void>,
+    work: (scope: Scope, withCallback: boolean) => Promise<void>,
     owner?: string,
   ): Promise<boolean> {
-    let withApp = true;
+    let withCallback = true;
     for (let timeouts = 0; ;) {
       let isCommitting = false;
       try {
         await this.run(async (scope) => {
           isCommitting = false;
-          await work(scope, withApp);
+          await work(scope, withCallback);
           await scope.finish();
           isCommitting = true;
         }, owner);
         return true;
       } catch (error) {
-        if (outageIn(error) || isCommitting || !withApp) {
-          this.#app.recovery.retryLater(error);
+        if (outageIn(error) || isCommitting || !withCallback) {
+          this.recoverLater(error);
           return false;
         }
-        this.#app.server.report(error, doing);
-        withApp = error instanceof PerihelionError && error.code === 'TASK_TIMEOUT' && ++timeouts <= TIMEOUTS_FORGIVEN;
+        this.host.server.report(error, doing);
+        withCallback =
+          error instanceof PerihelionError && error.code === 'TASK_TIMEOUT' && ++timeouts <= TIMEOUTS_FORGIVEN;
       }
     }
   }

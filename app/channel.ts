@@ -23,10 +23,10 @@ export class Channel {
     return this.#step(
       () => this.#own(session).assertSupports(this.delivery),
       async () => {
-        const { records, app } = this.#scope;
+        const { records, host } = this.#scope;
         records.membersOf(this.name).set(session.id, session.sessionId);
         records.channelsOf(session.id).set(this.name, true);
-        await app.server.to({ sessionIds: [session.sessionId] }).subscribe(this.name);
+        await host.server.to({ sessionIds: [session.sessionId] }).subscribe(this.name);
         return this;
       },
     );
@@ -44,7 +44,7 @@ export class Channel {
     return this.#step(nothing, async () => this.#expel(await this.#members()));
   }
 
-  /** The members, on all nodes. One that is on its way out is listed until its `disconnected` has committed. */
+  /** The members, on all nodes. A member that has disconnected is listed until its `disconnected` has committed. */
   sessions(): Promise<ClientSession[]> {
     return this.#step(nothing, async () => {
       const sessions = await Promise.all((await this.#members()).map(([id]) => this.#scope.findSession(id)));
@@ -57,7 +57,7 @@ export class Channel {
    * Resolves to false, and sends nothing, for a sender that is no member.
    */
   send(sender: ClientSession | null, message: unknown): Promise<boolean> {
-    const { server } = this.#scope.app;
+    const { server } = this.#scope.host;
     const prepare = (): unknown => {
       if (sender !== null) this.#own(sender);
       return capture(message, server.settings.limits).data;
@@ -82,11 +82,11 @@ export class Channel {
       await this.#expel(await this.#members());
       channels.delete(this.name);
       world.set('channels', ((await world.get('channels')) ?? 1) - 1);
-      await this.#scope.app.audience.announce({ removed: this.name });
+      await this.#scope.announce({ removed: this.name });
     });
   }
 
-  /** `prepare` looks at the arguments now, and `work` runs in its turn if the channel still exists. */
+  /** `prepare` checks and copies the arguments now. `work` runs after the earlier steps, if the channel still exists. */
   #step<Prepared, T>(prepare: () => Prepared, work: (prepared: Prepared) => Promise<T>): Promise<T> {
     const preparation = new Promise<Prepared>((resolve) => resolve(prepare()));
     preparation.catch(nothing);
@@ -97,23 +97,23 @@ export class Channel {
     });
   }
 
-  /** Members are named one by one, so that no subscription lets anyone else listen in. */
+  /** The message is addressed to the members and not to the channel's subscribers, so that nobody else can get it. */
   #publish(
     sessionIds: Iterable<string>,
     sender: ClientSession | null,
     data: unknown,
     source?: Message,
   ): Promise<boolean> {
-    const { server, logins } = this.#scope.app;
-    const from = (sender && logins.sessionOf(sender.id)) ?? null;
+    const { server, localLogins } = this.#scope.host;
+    const from = (sender && localLogins.sessionOf(sender.id)) ?? null;
     const options = { unreliable: !isReliable(this.delivery), source };
     return server.to({ sessionIds: [...sessionIds] }).publish(from, this.name, data, options);
   }
 
-  /** A schema's own check comes after the commit, where it could only drop the message. */
+  /** A schema's listener runs after the commit, where it could only drop the message. This check fails the task. */
   async #assertFitsSchemas(data: unknown): Promise<void> {
     const payload = data instanceof Uint8Array ? { data, last: true } : data;
-    for (const extension of this.#scope.app.server.extensions) {
+    for (const extension of this.#scope.host.server.extensions) {
       const refusal = extension.checkPayload && (await extension.checkPayload(this.name, payload));
       if (refusal) throw errorOf('PAYLOAD_INVALID', this.name, refusal.error);
     }
@@ -129,11 +129,11 @@ export class Channel {
   }
 
   async #expel(members: [id: string, sessionId: string][]): Promise<this> {
-    const { records, app } = this.#scope;
+    const { records, host } = this.#scope;
     for (const [id] of members) records.forgetMember(this.name, id);
     const sessionIds = members.map(([, sessionId]) => sessionId);
-    await app.server.to({ sessionIds }).unsubscribe(this.name);
-    await app.audience.announce({ left: sessionIds });
+    await host.server.to({ sessionIds }).unsubscribe(this.name);
+    await this.#scope.announce({ left: sessionIds });
     return this;
   }
 }

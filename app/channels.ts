@@ -18,15 +18,15 @@ export class Channels {
   /** With no listener, what a member publishes goes to all members. */
   createChannel(name: string, listener: string | null, delivery: Delivery): Promise<Channel> {
     return this.#scope.step(async () => {
-      const { records, app } = this.#scope;
-      const { maxChannels, maxChannelLength } = app.server.settings.limits;
+      const { records, host } = this.#scope;
+      const { maxChannels, maxChannelLength } = host.server.settings.limits;
       if (!isChannelName(name) || name.length > maxChannelLength) {
         const length = Math.min(maxChannelLength, MAX_NAME_LENGTH);
         const rule = `up to ${length} characters, no wildcard, no slash at the end, not under /meta or /service`;
         throw errorOf('INVALID_ARGUMENT', "the channel's name", `a channel id such as /lobby (${rule})`);
       }
       assertDelivery(delivery);
-      if (listener !== null && !app.settings.channelListeners.has(listener)) {
+      if (listener !== null && !host.settings.channelListeners.has(listener)) {
         throw errorOf('UNKNOWN_LISTENER', listener, 'channelListeners');
       }
       if (await records.channels.get(name)) throw errorOf('NAME_EXISTS', name);
@@ -35,7 +35,7 @@ export class Channels {
 
       records.world.set('channels', count + 1);
       records.channels.set(name, { listener, delivery });
-      await app.audience.announce({ created: name });
+      await this.#scope.announce({ created: name });
       return new Channel(this.#scope, name, delivery);
     });
   }

@@ -13,8 +13,8 @@ export class ClientSession {
   readonly id: string;
   readonly #scope: Scope;
   #record: LoginRecord;
-  /** Sent in this transaction, and so not yet in the queue. */
-  #heldBytes = 0;
+  /** The bytes that this transaction has sent, which are not in the session's queue yet. */
+  #deferredBytes = 0;
 
   /** @internal */
   constructor(scope: Scope, id: string, record: LoginRecord) {
@@ -33,14 +33,14 @@ export class ClientSession {
     return !this.#record.isClosing;
   }
 
-  /** The reliable ones need a client that negotiated the ack extension. */
+  /** The reliable deliveries need a client that has negotiated the ack extension. */
   get supportedDeliveries(): Delivery[] {
     return Object.values(Delivery).filter((delivery) => this.#record.hasAck || !isReliable(delivery));
   }
 
-  /** In bytes: of a `Uint8Array`, or of JSON as UTF-8. */
+  /** The most bytes that one message may have. JSON is measured as UTF-8. */
   get maxMessageLength(): number {
-    return maxMessageLength(this.#scope.app.server.settings.limits);
+    return maxMessageLength(this.#scope.host.server.settings.limits);
   }
 
   /** @internal */
@@ -49,18 +49,18 @@ export class ClientSession {
   }
 
   /** Sends a copy of `message`, JSON or a `Uint8Array`, when the transaction commits. */
-  send(message: unknown, delivery: Delivery = this.#scope.app.settings.defaultDelivery): this {
-    const { server, logins } = this.#scope.app;
+  send(message: unknown, delivery: Delivery = this.#scope.host.settings.defaultDelivery): this {
+    const { server, localLogins } = this.#scope.host;
     this.#scope.assertActive();
     this.assertSupports(delivery);
     const { data, queueBytes } = capture(message, server.settings.limits);
     // The queue of a session on another node is not known here, and is taken to be empty.
-    const room = logins.sessionOf(this.id)?.queue.room ?? server.settings.limits.maxSessionQueueBytes;
-    if (this.#heldBytes + queueBytes > room) throw errorOf('MESSAGE_REJECTED');
-    this.#heldBytes += queueBytes;
+    const room = localLogins.sessionOf(this.id)?.queue.room ?? server.settings.limits.maxSessionQueueBytes;
+    if (this.#deferredBytes + queueBytes > room) throw errorOf('MESSAGE_REJECTED');
+    this.#deferredBytes += queueBytes;
 
     const recipient = server.to({ sessionIds: [this.sessionId] });
-    this.#scope.hold(() => recipient.deliver(SESSION_CHANNEL, data, { unreliable: !isReliable(delivery) }));
+    this.#scope.defer(() => recipient.deliver(SESSION_CHANNEL, data, { unreliable: !isReliable(delivery) }));
     return this;
   }
 
@@ -70,7 +70,7 @@ export class ClientSession {
     if (!this.isConnected) return;
     this.#record = { ...this.#record, isClosing: true };
     this.#scope.records.logins.set(this.id, this.#record);
-    this.#scope.hold(() => this.#scope.app.server.to({ sessionIds: [this.sessionId] }).disconnect());
+    this.#scope.defer(() => this.#scope.host.server.to({ sessionIds: [this.sessionId] }).disconnect());
   }
 
   /** @internal */

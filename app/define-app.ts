@@ -1,5 +1,5 @@
 import { type BayeuxServer, errorOf, parseOptions } from '../src/index.js';
-import { App } from './app.js';
+import { installApp } from './app.js';
 import { type AppDefinition, appSchema } from './definition.js';
 
 /** A plugin. Call it before the server starts; `props` go to `initialize`. */
@@ -14,6 +14,6 @@ export function defineApp<Props = Record<string, unknown>>(definition: AppDefini
     if (serversWithApp.has(server)) throw errorOf('APP_EXISTS');
     if (server.state !== 'new' && server.state !== 'stopped') throw errorOf('APP_TOO_LATE');
     serversWithApp.add(server);
-    new App(server, settings).install(props ?? {});
+    installApp(server, settings, props ?? {});
   };
 }

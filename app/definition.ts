@@ -25,14 +25,14 @@ export type DurableTask = { run(argument: unknown, ctx: Context): unknown }['run
 export interface AppDefinition<Props = Record<string, unknown>> {
   /** Commits once in the life of a store, before any login. */
   initialize?(props: Props, ctx: Context): unknown;
-  /** Names the session's listener, or refuses the login with null. Without it, all may log in and none is heard. */
+  /** Returns the name of the session's listener, or null to refuse. If it is absent, all log in, with no listener. */
   loggedIn?(session: ClientSession, ctx: Context): Answer<string | null>;
   sessionListeners?: Record<string, ClientSessionListener>;
   channelListeners?: Record<string, AppChannelListener>;
   tasks?: Record<string, DurableTask>;
   /** What a second login of a connected user does. By default it is refused. */
   duplicateLogin?: 'refuse' | 'replace' | 'allow';
-  /** For a `ClientSession.send` that names none. By default `RELIABLE`. */
+  /** The delivery of a `ClientSession.send` that names none. By default it is `RELIABLE`. */
   defaultDelivery?: Delivery;
 }
 
@@ -50,7 +50,7 @@ const channelListener = z.custom<AppChannelListener>(
   'expected an object with the method receivedMessage',
 );
 
-/** Maps, so that a name such as "constructor" finds nothing. */
+/** The tables become maps, so that a name such as "constructor" finds nothing. */
 const byName = <T>(entry: z.ZodType<T>): z.ZodType<ReadonlyMap<string, T>> =>
   z
     .record(z.string(), entry)

@@ -1,4 +1,5 @@
 import {
+  type BayeuxServer,
   type ChannelListener,
   errorOf,
   type Message,
@@ -8,26 +9,35 @@ import {
   type ServerChannel,
   type ServerSession,
 } from '../src/index.js';
-import { refusalForCommit } from '../src/internal.js';
-import type { App } from './app.js';
-import { NOT_A_MEMBER } from './audience.js';
+import { addToCount, refusalForCommit } from '../src/internal.js';
+import type { Callbacks } from './callbacks.js';
 import { Channel } from './channel.js';
 import type { ClientSession } from './client-session.js';
 import { contextOf } from './context.js';
+import type { AppSettings } from './definition.js';
+import type { LocalLogins } from './local-logins.js';
+import { type Membership, NOT_A_MEMBER } from './membership.js';
 import { contentOf } from './payload.js';
 import type { LoginRecord } from './records.js';
 import type { Scope } from './scope.js';
 
 type Reception = (scope: Scope, sender: ClientSession, record: LoginRecord) => Promise<Refusal | undefined>;
 
-/** What clients send to the application: guards its channels, and hands messages to its listeners. */
+interface Needs {
+  server: BayeuxServer;
+  settings: AppSettings;
+  callbacks: Callbacks;
+  localLogins: LocalLogins;
+  membership: Membership;
+}
+
+/** Decides who may publish on the application's channels, and hands what clients send to its listeners. */
 export class Inbound {
-  readonly #app: App;
   /** The publish that each member has been allowed, until it reaches the channel's listeners. */
   readonly #expected = new Map<ServerSession, { channel: ServerChannel; message: Message }>();
   readonly #expectedOn = new Map<ServerChannel, number>();
 
-  /** It is added last and only while it is needed: other listeners can veto first, and plain channels pay nothing. */
+  /** This listener is added for each allowed publish. So it comes after other listeners, and plain channels have none. */
   readonly #interceptor: ChannelListener = {
     onMessage: async (sender, channel, message) => {
       if (!sender || this.#expected.get(sender)?.message !== message) return undefined;
@@ -36,18 +46,16 @@ export class Inbound {
     },
   };
 
-  constructor(app: App) {
-    this.#app = app;
-  }
+  constructor(private readonly needs: Needs) {}
 
   async canPublish(session: ServerSession, channel: ServerChannel, message: Message): Promise<true | Refusal> {
     this.forget(session);
-    const standing = await this.#app.audience.standing(session, channel).catch((error: unknown) => {
+    const role = await this.needs.membership.roleOf(session, channel).catch((error: unknown) => {
       if (!outageIn(error)) throw error;
     });
-    if (!standing) return refusals.storeUnavailable;
-    if (standing === 'stranger') return refusals.publishDenied(NOT_A_MEMBER);
-    if (standing === 'member' && session.endReason === null) {
+    if (!role) return refusals.storeUnavailable;
+    if (role === 'stranger') return refusals.publishDenied(NOT_A_MEMBER);
+    if (role === 'member' && session.endReason === null) {
       this.forget(session);
       this.#expected.set(session, { channel, message });
       this.#count(channel, 1);
@@ -65,11 +73,8 @@ export class Inbound {
   receiveFromSession(session: ServerSession, message: Message): Promise<Refusal | undefined> {
     return this.#receive(session, async (scope, sender, { listener }) => {
       if (listener === null) return undefined;
-      const ctx = { ...contextOf(scope), session: sender };
-      await this.#listener(this.#app.settings.sessionListeners, listener, 'sessionListeners').receivedMessage?.(
-        contentOf(message),
-        ctx,
-      );
+      const found = listenerIn(this.needs.settings.sessionListeners, listener, 'sessionListeners');
+      await found.receivedMessage?.(contentOf(message), { ...contextOf(scope), session: sender });
       return undefined;
     });
   }
@@ -85,7 +90,7 @@ export class Inbound {
       const channel = new Channel(scope, name, record.delivery);
       if (record.listener === null) await channel.forward(sender, message);
       else {
-        const listener = this.#listener(this.#app.settings.channelListeners, record.listener, 'channelListeners');
+        const listener = listenerIn(this.needs.settings.channelListeners, record.listener, 'channelListeners');
         await listener.receivedMessage(channel, sender, contentOf(message), contextOf(scope));
       }
       return undefined;
@@ -94,7 +99,7 @@ export class Inbound {
 
   /** The client's publish is answered with success only once `reception` has committed. */
   async #receive(session: ServerSession, reception: Reception): Promise<Refusal | undefined> {
-    const login = this.#app.logins.of(session);
+    const login = this.needs.localLogins.bySession.get(session);
     if (!login) return refusals.publishDenied('not_logged_in');
     const since = performance.now();
     const work = async (scope: Scope): Promise<Refusal | undefined> => {
@@ -103,28 +108,22 @@ export class Inbound {
       return reception(scope, scope.session(login.id, record), record);
     };
     try {
-      return await login.lane.run(() => this.#app.callbacks.runForClient(work, login.name, since));
+      return await login.sequence.run(() => this.needs.callbacks.runForClient(work, login.name, since));
     } catch (error) {
       if (outageIn(error)) return refusalForCommit(error);
-      this.#app.server.report(error, 'receivedMessage');
+      this.needs.server.report(error, 'receivedMessage');
       return refusals.serviceFailed;
     }
   }
 
-  #listener<T>(listeners: ReadonlyMap<string, T>, name: string, table: string): T {
-    const listener = listeners.get(name);
-    if (!listener) throw errorOf('UNKNOWN_LISTENER', name, table);
-    return listener;
-  }
-
   #count(channel: ServerChannel, change: number): void {
-    const count = (this.#expectedOn.get(channel) ?? 0) + change;
-    if (count > 0) {
-      this.#expectedOn.set(channel, count);
-      channel.addListener(this.#interceptor);
-    } else {
-      this.#expectedOn.delete(channel);
-      channel.removeListener(this.#interceptor);
-    }
+    if (addToCount(this.#expectedOn, channel, change) > 0) channel.addListener(this.#interceptor);
+    else channel.removeListener(this.#interceptor);
   }
+}
+
+function listenerIn<T>(listeners: ReadonlyMap<string, T>, name: string, option: string): T {
+  const listener = listeners.get(name);
+  if (!listener) throw errorOf('UNKNOWN_LISTENER', name, option);
+  return listener;
 }

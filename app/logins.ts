@@ -1,100 +1,76 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { errorOf, outageIn, Refusal, refusals, type ServerSession } from '../src/index.js';
-import { Sequence, randomId } from '../src/internal.js';
-import type { App } from './app.js';
+import { type BayeuxServer, errorOf, outageIn, Refusal, refusals, type ServerSession } from '../src/index.js';
+import { randomId, Sequence } from '../src/internal.js';
+import type { Callbacks } from './callbacks.js';
 import { contextOf } from './context.js';
+import type { AppSettings } from './definition.js';
+import type { LocalLogins, Login } from './local-logins.js';
 import { type LoginRecord, nodeOfLogin, userKey } from './records.js';
 import type { Scope } from './scope.js';
 
-/** A login whose session lives, or lived, on this node. */
-export interface Login {
-  readonly id: string;
-  readonly name: string;
-  readonly session: ServerSession;
-  /** Keeps its callbacks in order. */
-  readonly lane: Sequence;
-}
-
 const ALREADY_LOGGED_IN = new Refusal(403, 'handshake_denied', { reason: 'already_logged_in' });
 
-/** Another node answers a logout before it has recorded it, so a user who is back at once may seem to be there twice. */
+/** A node answers a logout before it records it. A user who is back at once on another node gets this much grace. */
 const GRACE = { tries: 5, pause: 100 };
 
 /** Takes each remote session from `loggedIn` to `disconnected`. */
 export class Logins {
-  readonly #app: App;
-  readonly #byId = new Map<string, Login>();
-  readonly #bySession = new WeakMap<ServerSession, Login>();
-
-  constructor(app: App) {
-    this.#app = app;
-  }
-
-  of(session: ServerSession): Login | undefined {
-    return this.#bySession.get(session);
-  }
-
-  sessionOf(id: string): ServerSession | undefined {
-    return this.#byId.get(id)?.session;
-  }
-
-  /** The logins here whose session has ended, and whose end has yet to commit. */
-  get leaving(): string[] {
-    return [...this.#byId.values()].filter(({ session }) => session.endReason !== null).map(({ id }) => id);
-  }
+  constructor(
+    private readonly needs: {
+      server: BayeuxServer;
+      settings: AppSettings;
+      callbacks: Callbacks;
+      localLogins: LocalLogins;
+    },
+  ) {}
 
   /** Answers a handshake. */
   async admit(session: ServerSession): Promise<boolean | Refusal> {
     if (session.endReason !== null) return false;
-    const id = randomId(12, `${this.#app.server.node.id}.`);
-    const login = { id, name: session.user ?? randomId(10, 'guest-'), session, lane: new Sequence() };
-    this.#byId.set(id, login);
-    this.#bySession.set(session, login);
+    const id = randomId(12, `${this.needs.server.node.id}.`);
+    const login = { id, name: session.user ?? randomId(10, 'guest-'), session, sequence: new Sequence() };
+    this.needs.localLogins.add(login);
     session.addListener({ removed: () => this.end(id) });
     try {
       return await this.#logIn(login);
     } catch (error) {
       if (error instanceof Refused) return false;
       if (outageIn(error)) return refusals.handshakeUnavailable;
-      this.#app.server.report(error, 'loggedIn');
+      this.needs.server.report(error, 'loggedIn');
       return false;
     }
   }
 
-  /** Ends a login of any node, unless that has been done. False if it has to be tried again. */
+  /** Ends a login of any node, unless it has ended already. Resolves to false if that has to be tried again. */
   async end(id: string): Promise<boolean> {
-    const login = this.#byId.get(id);
+    const { callbacks, localLogins } = this.needs;
+    const login = localLogins.byId.get(id);
     const end = (): Promise<boolean> =>
-      this.#app.callbacks.settle('disconnected', (scope, withApp) => this.#logOut(scope, id, withApp), login?.name);
-    const hasEnded = await (login ? login.lane.run(end) : end());
-    if (hasEnded) this.#byId.delete(id);
+      callbacks.runDue('disconnected', (scope, withCallback) => this.#logOut(scope, id, withCallback), login?.name);
+    const hasEnded = await (login ? login.sequence.run(end) : end());
+    if (hasEnded) localLogins.byId.delete(id);
     return hasEnded;
   }
 
-  /** Waits for the callbacks that are under way. */
-  async drain(): Promise<void> {
-    await Promise.all([...this.#byId.values()].map(({ lane }) => lane.run(() => {})));
-  }
-
   async #logIn(login: Login): Promise<true | Refusal> {
-    const { callbacks, settings } = this.#app;
+    const { callbacks, settings, localLogins } = this.needs;
     const since = performance.now();
     for (let tries = 0; ; tries++) {
       const attempt = (): Promise<Rival | undefined> =>
         callbacks.runForClient((scope) => this.#record(scope, login), login.name, since);
-      const rival = await login.lane.run(attempt);
+      const rival = await login.sequence.run(attempt);
       if (!rival) return true;
       if (settings.duplicateLogin === 'replace' || rival.isClosing || (await this.#isLost(rival.id))) {
         if (!(await this.end(rival.id))) return refusals.handshakeUnavailable;
-      } else if (this.#byId.has(rival.id) || tries >= GRACE.tries) return ALREADY_LOGGED_IN;
+      } else if (localLogins.byId.has(rival.id) || tries >= GRACE.tries) return ALREADY_LOGGED_IN;
       else await sleep(GRACE.pause);
     }
   }
 
-  /** Records the login, or answers with the one that is in its way. */
+  /** Records the login. If the user has another login already, it returns that one and records nothing. */
   async #record(scope: Scope, { id, name, session }: Login): Promise<Rival | undefined> {
     const { records } = scope;
-    const { settings } = this.#app;
+    const { settings } = this.needs;
     if (session.endReason !== null) throw new Refused();
     if (session.user !== null && settings.duplicateLogin !== 'allow') {
       const rivalId = await records.users.get(userKey(name));
@@ -114,14 +90,14 @@ export class Logins {
     return undefined;
   }
 
-  async #logOut(scope: Scope, id: string, withApp: boolean): Promise<void> {
+  async #logOut(scope: Scope, id: string, withCallback: boolean): Promise<void> {
     const { records } = scope;
-    const { server, settings } = this.#app;
+    const { server, settings, localLogins } = this.needs;
     const record = await records.logins.get(id);
     if (!record) return;
-    const endReason = this.sessionOf(id)?.endReason;
+    const endReason = localLogins.sessionOf(id)?.endReason;
     const session = scope.session(id, { ...record, isClosing: true });
-    if (withApp && record.listener !== null) {
+    if (withCallback && record.listener !== null) {
       const listener = settings.sessionListeners.get(record.listener);
       await listener?.disconnected?.(endReason === 'logged-out', { ...contextOf(scope), session });
       await scope.finish();
@@ -135,9 +111,9 @@ export class Logins {
 
   /** Whether the login has no session any more, though it is still in the store. */
   async #isLost(id: string): Promise<boolean> {
-    const session = this.sessionOf(id);
+    const session = this.needs.localLogins.sessionOf(id);
     if (session) return session.endReason !== null;
-    const { node } = this.#app.server;
+    const { node } = this.needs.server;
     return nodeOfLogin(id) === node.id || !(await node.fetchNodes()).includes(nodeOfLogin(id));
   }
 }

@@ -14,7 +14,7 @@ interface Payload {
 const ENVELOPE_BYTES = 96;
 const Z85_GROWTH = 5 / 4;
 
-/** Half a queue at most, so that the longest message fits an empty one in any encoding. */
+/** A message may take half a queue at most, so that it fits an empty queue in any encoding. */
 export function maxMessageLength({ maxMessageBytes, maxSessionQueueBytes }: Limits): number {
   return Math.min(maxMessageBytes, Math.floor(maxSessionQueueBytes / 2));
 }

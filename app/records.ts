@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Json, Store } from '../src/index.js';
+import type { Json, Store, Transaction } from '../src/index.js';
 import type { Delivery } from './delivery.js';
 
 export interface LoginRecord {
@@ -8,7 +8,7 @@ export interface LoginRecord {
   readonly name: string;
   readonly listener: string | null;
   readonly hasAck: boolean;
-  /** Set once it is on its way out, though `disconnected` has yet to commit. */
+  /** Set from when the application disconnects it until its `disconnected` callback has committed. */
   readonly isClosing?: true;
 }
 
@@ -29,29 +29,30 @@ export interface TaskRecord {
 
 /** The values under one prefix. */
 class Table<Value> {
-  readonly #store: Store;
-  readonly #prefix: string;
-
-  constructor(store: Store, prefix: string) {
-    this.#store = store;
-    this.#prefix = prefix;
-  }
+  constructor(
+    private readonly store: Store,
+    private readonly prefix: string,
+  ) {}
 
   get(key: string): Promise<Value | undefined> {
-    return this.#store.get<Value>(this.#prefix + key);
+    return this.store.get<Value>(this.prefix + key);
   }
 
   async list(): Promise<[key: string, value: Value][]> {
-    const entries = await this.#store.list<Value>(this.#prefix);
-    return entries.map(([key, value]) => [key.slice(this.#prefix.length), value]);
+    const entries = await this.store.list<Value>(this.prefix);
+    return entries.map(([key, value]) => [key.slice(this.prefix.length), value]);
+  }
+
+  async keys(): Promise<string[]> {
+    return (await this.list()).map(([key]) => key);
   }
 
   set(key: string, value: Value): void {
-    this.#store.set(this.#prefix + key, value);
+    this.store.set(this.prefix + key, value);
   }
 
   delete(key: string): void {
-    this.#store.delete(this.#prefix + key);
+    this.store.delete(this.prefix + key);
   }
 }
 
@@ -59,11 +60,11 @@ class Table<Value> {
 export class Records {
   readonly #store: Store;
 
-  constructor(store: Store) {
-    this.#store = store;
+  constructor(tx: Transaction) {
+    this.#store = tx.namespace('app');
   }
 
-  /** `initialized` (1 once it is), and the count of `channels`. */
+  /** Two numbers: `initialized`, which is 1 once `initialize` has committed, and `channels`, which counts them. */
   get world(): Table<number> {
     return new Table(this.#store, 'world|');
   }
@@ -73,14 +74,13 @@ export class Records {
     return new Table(this.#store, 'node|');
   }
 
-  /** By id, which is a node's id, a dot and a random part. */
+  /** The logins by id. An id is the id of a node, a dot and a random part. */
   get logins(): Table<LoginRecord> {
     return new Table(this.#store, 'login|');
   }
 
   async loginsOn(node: string): Promise<string[]> {
-    const entries = await new Table(this.#store, `login|${node}.`).list();
-    return entries.map(([rest]) => `${node}.${rest}`);
+    return (await new Table(this.#store, `login|${node}.`).keys()).map((rest) => `${node}.${rest}`);
   }
 
   /** The id of a user's login, by `userKey`. */
@@ -97,7 +97,7 @@ export class Records {
     return new Table(this.#store, `member|${channel}|`);
   }
 
-  /** By the channel's name. */
+  /** The keys are the names of the channels that the login has joined. */
   channelsOf(login: string): Table<true> {
     return new Table(this.#store, `joined|${login}|`);
   }
@@ -106,7 +106,7 @@ export class Records {
     return new Table(this.#store, 'task|');
   }
 
-  /** By the task's id. */
+  /** The keys are the ids of the tasks whose timers the node keeps. */
   timersOn(node: string): Table<true> {
     return new Table(this.#store, `timer|${node}|`);
   }
@@ -131,7 +131,7 @@ export function userKey(user: string): string {
   return createHash('sha256').update(user, 'utf16le').digest('base64url');
 }
 
-/** Whether `id` could be that of a login or a task. Any other string, which may be a client's, names nothing. */
+/** True if `id` has the form of a login's or a task's id. Other text, which may be a client's, must not become a key. */
 export function isRecordId(id: unknown): id is string {
   return typeof id === 'string' && /^[\w.]{1,128}$/.test(id);
 }

@@ -1,90 +1,88 @@
-import { outageIn } from '../src/index.js';
-import { Sequence, outside } from '../src/internal.js';
-import type { App } from './app.js';
+import { type BayeuxServer, outageIn } from '../src/index.js';
+import { batchesOf, cleanUpDeadNodes, type NodeRecords, Reconciler } from '../src/internal.js';
+import type { Callbacks } from './callbacks.js';
+import type { LocalLogins } from './local-logins.js';
+import type { Logins } from './logins.js';
+import { Records } from './records.js';
+import type { Timers } from './timers.js';
 
-const RETRY_PAUSE = 1_000;
-/** Logins ended at one time, and tasks adopted in one transaction. */
-const BATCH = 128;
+const RETRY_MILLISECONDS = 1_000;
+const BATCH_SIZE = 128;
+const HELD_UP = "The application's work was held up, and will be tried again";
 
-/**
- * Finishes what the store says is unfinished: it ends the logins and adopts the tasks of nodes that have gone, and
- * makes up for this node's own outages. Each step checks its record in the same transaction, so nodes may race.
- */
+/** A login to end or a durable task to take over, by its id. */
+type Leftover = readonly [kind: 'login' | 'task', id: string];
+
+interface Needs {
+  server: BayeuxServer;
+  callbacks: Callbacks;
+  localLogins: LocalLogins;
+  logins: Logins;
+  timers: Timers;
+  isOpen: () => boolean;
+}
+
+/** Ends the logins and takes over the durable tasks of dead nodes, and finishes what an outage left undone here. */
 export class Recovery {
-  readonly #app: App;
-  readonly #passes = new Sequence();
-  #retry: NodeJS.Timeout | undefined;
-  #doubtsOwnRecords = false;
+  readonly #reconciler = new Reconciler(() => this.#recover(), RETRY_MILLISECONDS, this.#shouldRetry.bind(this));
+  /** How often this node's own work may have been left undone, and how many of those times have been made up for. */
+  #doubts = 0;
+  #doubtsSettled = 0;
 
-  constructor(app: App) {
-    this.#app = app;
+  readonly #records: NodeRecords<Leftover> = {
+    batchSize: BATCH_SIZE,
+    nodes: (tx) => new Records(tx).nodes.keys(),
+    itemsOf: async (tx, node) => {
+      const records = new Records(tx);
+      return leftovers(await records.loginsOn(node), await records.timersOn(node).keys());
+    },
+    release: (node, items) => this.#release(node, items),
+    forget: (tx, node) => new Records(tx).nodes.delete(node),
+  };
+
+  constructor(private readonly needs: Needs) {}
+
+  /** Never rejects. What fails is tried again later. */
+  run(): Promise<void> {
+    return this.#reconciler.run();
   }
 
-  /** Never rejects: what fails is tried again later. */
-  async run(): Promise<void> {
-    // A pass that has yet to begin will see all that this one would.
-    if (this.#passes.length > 2) return;
-    await this.#passes.run(() => this.#pass()).catch((error: unknown) => this.retryLater(error));
-  }
-
-  /** Something of this node's may have been left undone. */
+  /** Call it when work of this node may have been left undone. */
   retryLater(error?: unknown): void {
-    if (!this.#app.isOpen) return;
-    this.#doubtsOwnRecords = true;
-    if (this.#retry) return;
-    const level = outageIn(error) ? 'warn' : 'error';
-    if (error)
-      this.#app.server.logger[level]({ err: error }, "The application's work was held up, and will be tried again");
-    const retry = (): void => {
-      this.#retry = undefined;
-      void this.run();
-    };
-    this.#retry = outside(() => setTimeout(retry, RETRY_PAUSE));
+    if (this.needs.isOpen()) this.#doubts++;
+    this.#reconciler.retryLater(error);
   }
 
-  stop(): void {
-    clearTimeout(this.#retry);
-    this.#retry = undefined;
+  #shouldRetry(error: unknown): boolean {
+    const { server, isOpen } = this.needs;
+    if (error && isOpen()) server.logger[outageIn(error) ? 'warn' : 'error']({ err: error }, HELD_UP);
+    return isOpen();
   }
 
-  async #pass(): Promise<void> {
-    const { callbacks, logins, server } = this.#app;
-    if (!this.#app.isOpen) return;
-    // In this order: a node that joined in between would otherwise be taken for dead.
-    const recorded = await callbacks.run(({ records }) => records.nodes.list());
-    const live = new Set(await server.node.fetchNodes());
-    for (const [node] of recorded) if (!live.has(node)) await this.#clearUp(node);
-
-    if (!this.#doubtsOwnRecords) return;
-    this.#doubtsOwnRecords = false;
-    await this.#end(logins.leaving);
-    await this.#adopt(server.node.id);
+  async #recover(): Promise<void> {
+    const { server, callbacks, localLogins, timers, isOpen } = this.needs;
+    if (!isOpen()) return;
+    await cleanUpDeadNodes(server, this.#records);
+    const doubts = this.#doubts;
+    if (doubts === this.#doubtsSettled) return;
+    const { id } = server.node;
+    const recorded = await callbacks.run(({ records }) => records.timersOn(id).keys());
+    const withoutTimer = recorded.filter((task) => !timers.has(task));
+    for (const batch of batchesOf(leftovers(localLogins.ended(), withoutTimer), BATCH_SIZE))
+      await this.#release(id, batch);
+    this.#doubtsSettled = doubts;
   }
 
-  async #clearUp(node: string): Promise<void> {
-    const { callbacks } = this.#app;
-    await this.#end(await callbacks.run(({ records }) => records.loginsOn(node)));
-    await this.#adopt(node);
-    await callbacks.run(async ({ records }) => {
-      const left = await Promise.all([records.loginsOn(node), records.timersOn(node).list()]);
-      if (left.every(({ length }) => length === 0)) records.nodes.delete(node);
-    });
-  }
-
-  async #end(ids: readonly string[]): Promise<void> {
-    for (const batch of batchesOf(ids)) await Promise.all(batch.map((id) => this.#app.logins.end(id)));
-  }
-
-  async #adopt(node: string): Promise<void> {
-    const { callbacks, timers, server } = this.#app;
-    const recorded = await callbacks.run(({ records }) => records.timersOn(node).list());
-    const ids = recorded.map(([id]) => id).filter((id) => node !== server.node.id || !timers.has(id));
-    for (const batch of batchesOf(ids)) {
-      await callbacks.run((scope) => Promise.all(batch.map((id) => timers.adopt(scope, id, node))));
-    }
+  /** Each step checks its record in the same transaction, so several nodes may do this at once. */
+  async #release(node: string, items: readonly Leftover[]): Promise<void> {
+    const { callbacks, logins, timers } = this.needs;
+    const idsOf = (wanted: Leftover[0]): string[] => items.flatMap(([kind, id]) => (kind === wanted ? [id] : []));
+    await Promise.all(idsOf('login').map((id) => logins.end(id)));
+    const tasks = idsOf('task');
+    if (tasks.length > 0) await callbacks.run((scope) => Promise.all(tasks.map((id) => timers.adopt(scope, id, node))));
   }
 }
 
-function* batchesOf(ids: readonly string[]): Generator<string[]> {
-  for (let from = 0; from < ids.length; from += BATCH) yield ids.slice(from, from + BATCH);
+function leftovers(logins: readonly string[], tasks: readonly string[]): Leftover[] {
+  return [...logins.map((id) => ['login', id] as const), ...tasks.map((id) => ['task', id] as const)];
 }

@@ -15,10 +15,10 @@ export class Tasks {
     this.#scope = scope;
   }
 
-  /** Has the application's task `name` run with `argument`, which is JSON. Returns an id that may be stored. */
+  /** Schedules the application's task `name`, with an `argument` that is JSON. Returns an id that may be stored. */
   schedule(name: string, argument?: unknown, options: { delay?: number; period?: number } = {}): string {
-    const { app, records, tx } = this.#scope;
-    if (!app.settings.tasks.has(name)) throw errorOf('UNKNOWN_TASK', name);
+    const { host, records, tx } = this.#scope;
+    if (!host.settings.tasks.has(name)) throw errorOf('UNKNOWN_TASK', name);
     const { delay, period } = parseOptions(timing, options, 'task options');
     const id = randomId(20);
     const due = Date.now() + delay;
@@ -31,18 +31,18 @@ export class Tasks {
       ...(argument !== undefined && { argument: argument as Json }),
     });
     records.timersOn(node).set(id, true);
-    tx.afterCommit(() => app.timers.set(id, due));
+    tx.afterCommit(() => host.setTimer(id, due));
     return id;
   }
 
   /** Resolves to false if the task has run or was cancelled already. */
   cancel(id: string): Promise<boolean> {
     return this.#scope.step(async () => {
-      const { app, records, tx } = this.#scope;
+      const { host, records, tx } = this.#scope;
       const task = isRecordId(id) ? await records.tasks.get(id) : undefined;
       if (!task) return false;
       records.forgetTask(id, task);
-      tx.afterCommit(() => app.timers.clear(id));
+      tx.afterCommit(() => host.clearTimer(id));
       return true;
     });
   }

@@ -1,20 +1,20 @@
-import { errorOf } from '../src/index.js';
+import { type BayeuxServer, errorOf } from '../src/index.js';
 import { MAX_DELAY } from '../src/internal.js';
-import type { App } from './app.js';
+import type { Callbacks } from './callbacks.js';
 import { contextOf } from './context.js';
+import type { AppSettings } from './definition.js';
 import type { Scope } from './scope.js';
 
 /**
- * Runs the durable tasks that are recorded under this node. A timer is only a reminder: a run and the change to its
- * record are one commit, so a timer too many, here or on another node, finds nothing to do.
+ * Runs the durable tasks that are recorded under this node. A task's run and the change to its record are one commit.
+ * So a second timer for the same task, here or on another node, finds nothing to do.
  */
 export class Timers {
-  readonly #app: App;
   readonly #timers = new Map<string, NodeJS.Timeout>();
 
-  constructor(app: App) {
-    this.#app = app;
-  }
+  constructor(
+    private readonly needs: { server: BayeuxServer; settings: AppSettings; callbacks: Callbacks; isOpen(): boolean },
+  ) {}
 
   has(id: string): boolean {
     return this.#timers.has(id);
@@ -22,11 +22,11 @@ export class Timers {
 
   set(id: string, due: number): void {
     this.clear(id);
-    if (!this.#app.isOpen) return;
+    if (!this.needs.isOpen()) return;
     const delay = Math.min(Math.max(Math.ceil(due - Date.now()), 0), MAX_DELAY);
     const ring = (): void => {
       this.#timers.delete(id);
-      void this.#app.callbacks.settle('A durable task', (scope, withApp) => this.#run(scope, id, withApp));
+      void this.needs.callbacks.runDue('A durable task', (scope, withCallback) => this.#run(scope, id, withCallback));
     };
     this.#timers.set(id, setTimeout(ring, delay));
   }
@@ -45,7 +45,7 @@ export class Timers {
     const { records, tx } = scope;
     const task = await records.tasks.get(id);
     if (task?.node !== node) return;
-    if (node !== this.#app.server.node.id) {
+    if (node !== this.needs.server.node.id) {
       const heir = scope.claimNode();
       records.timersOn(node).delete(id);
       records.timersOn(heir).set(id, true);
@@ -54,16 +54,16 @@ export class Timers {
     tx.afterCommit(() => this.set(id, task.due));
   }
 
-  async #run(scope: Scope, id: string, withApp: boolean): Promise<void> {
+  async #run(scope: Scope, id: string, withCallback: boolean): Promise<void> {
     const { records, tx } = scope;
     const task = await records.tasks.get(id);
-    if (task?.node !== this.#app.server.node.id) return;
+    if (task?.node !== this.needs.server.node.id) return;
     const now = Date.now();
     if (task.due > now) return tx.afterCommit(() => this.set(id, task.due));
-    const callback = this.#app.settings.tasks.get(task.name);
-    // It stays in the store, for a version of the application that knows it.
+    const callback = this.needs.settings.tasks.get(task.name);
+    // An unknown task stays in the store, for a version of the application that knows it.
     if (!callback)
-      return tx.afterCommit(() => this.#app.server.report(errorOf('UNKNOWN_TASK', task.name), 'A durable task'));
+      return tx.afterCommit(() => this.needs.server.report(errorOf('UNKNOWN_TASK', task.name), 'A durable task'));
 
     // The record changes first, so that the task can cancel itself.
     if (task.period === null) records.forgetTask(id, task);
@@ -72,6 +72,6 @@ export class Timers {
       records.tasks.set(id, { ...task, due });
       tx.afterCommit(() => this.set(id, due));
     }
-    if (withApp) await callback(task.argument, contextOf(scope));
+    if (withCallback) await callback(task.argument, contextOf(scope));
   }
 }

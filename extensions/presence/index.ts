@@ -18,12 +18,12 @@ import {
 } from '../../src/index.js';
 import { withDeadline } from '../../src/internal.js';
 import { channelPattern } from '../channel-pattern.js';
-import { type Change, Register } from './register.js';
-import { Roster, signalOf, type Watcher } from './roster.js';
-import { Seats } from './seats.js';
-import { Visitor } from './visitor.js';
+import { MemberList, signalOf, type Watcher } from './member-list.js';
+import { SessionPresence } from './session-presence.js';
+import { PresenceTable } from './table.js';
+import { type Change, PresenceWriter } from './writer.js';
 
-export type { PresenceNews } from './roster.js';
+export type { PresenceNews } from './member-list.js';
 
 export const presenceOptions = z.strictObject({
   /** The channels whose subscribers are listed; wildcards will do. */
@@ -32,7 +32,7 @@ export const presenceOptions = z.strictObject({
 
 export type PresenceOptions = z.input<typeof presenceOptions>;
 
-/** Told on one node of the cluster: the one that commits the change. */
+/** In a cluster, each join and leave is told only on the node that commits it. */
 export interface PresenceListener {
   joined?(channelId: string, user: string): unknown;
   left?(channelId: string, user: string): unknown;
@@ -40,7 +40,7 @@ export interface PresenceListener {
 
 /** Nothing on a service channel is broadcast, so no client can forge or overhear this one. */
 const NEWS_CHANNEL = '/service/presence';
-/** How long a reply or a list waits for the store to catch up with this node. */
+/** How many milliseconds a reply or a list waits for this node's changes to reach the store. */
 const WRITE_TIMEOUT = 1000;
 
 const NOT_KEPT = new Refusal(400, 'presence_not_kept', {
@@ -60,9 +60,9 @@ export class Presence implements Extension {
   readonly name = 'presence';
   readonly #patterns: readonly string[];
   readonly #listeners = new Set<PresenceListener>();
-  readonly #rosters = new Map<string, Roster>();
-  readonly #visitors = new WeakMap<ServerSession, Visitor>();
-  #installed: { readonly server: BayeuxServer; readonly register: Register } | undefined;
+  readonly #lists = new Map<string, MemberList>();
+  readonly #sessions = new WeakMap<ServerSession, SessionPresence>();
+  #installed: { readonly server: BayeuxServer; readonly writer: PresenceWriter } | undefined;
 
   /** @internal */
   constructor(options: PresenceOptions) {
@@ -71,26 +71,26 @@ export class Presence implements Extension {
 
   /** The channel's users in the whole cluster, sorted, or null if it has no presence. */
   async members(channelId: string): Promise<string[] | null> {
-    const { server, register } = this.#parts;
+    const { server, writer } = this.#parts;
     const channel = this.#keptId(channelId);
     if (!channel) return null;
-    await withDeadline(register.written, WRITE_TIMEOUT);
-    return (await server.scheduler.runTask((tx) => new Seats(tx).usersIn(channel))).sort();
+    await withDeadline(writer.written(), WRITE_TIMEOUT);
+    return (await server.scheduler.runTask((tx) => new PresenceTable(tx).usersIn(channel))).sort();
   }
 
-  /** Gives `watcher` the channel's list and then each change to it. Returns a function that ends this. */
+  /** Calls `watcher` with the channel's users, then with each join and leave. Returns a function that stops watching. */
   watch(channelId: string, watcher: Watcher): () => void {
     const channel = this.#keptId(channelId);
     if (!channel) throw errorOf('INVALID_ARGUMENT', 'the channel', 'one of the channels given to presence()');
     if (typeof watcher !== 'function') throw errorOf('INVALID_ARGUMENT', 'the watcher', 'a function');
-    const roster = this.#rosters.get(channel) ?? new Roster(this.#parts.server, channel);
+    const list = this.#lists.get(channel) ?? new MemberList(this.#parts.server, channel);
     const own: Watcher = (news) => watcher(news);
-    this.#rosters.set(channel, roster);
-    roster.add(own);
+    this.#lists.set(channel, list);
+    list.add(own);
     return () => {
-      if (!roster.watchers.delete(own) || roster.watchers.size > 0) return;
-      this.#rosters.delete(channel);
-      roster.close();
+      if (!list.watchers.delete(own) || list.watchers.size > 0) return;
+      this.#lists.delete(channel);
+      list.close();
     };
   }
 
@@ -112,24 +112,24 @@ export class Presence implements Extension {
         'one presence() of its own to each server, listing all channels,',
       );
     }
-    const register = new Register(server, (tx, channel, change) => this.#announce(tx, channel, change));
-    this.#installed = { server, register };
-    const auditor = { missed: () => register.audit() };
+    const writer = new PresenceWriter(server, (tx, channel, change) => this.#announce(tx, channel, change));
+    this.#installed = { server, writer };
+    const auditor = { missed: () => writer.audit() };
     const start = async (): Promise<void> => {
       await server.signals.addListener('presence', auditor);
-      await register.clearDeadNodes();
-      for (const roster of this.#rosters.values()) roster.missed();
+      await writer.cleanUp();
+      for (const list of this.#lists.values()) list.missed();
     };
-    const rename = (session: ServerSession): void => this.#visitors.get(session)?.renamed();
+    const rename = (session: ServerSession): void => this.#sessions.get(session)?.renamed();
     server.addListener({
       subscribed: (session, channel) => this.#subscribed(session, channel),
-      unsubscribed: (session, channel) => this.#visitors.get(session)?.unsubscribed(channel),
+      unsubscribed: (session, channel) => this.#sessions.get(session)?.unsubscribed(channel),
       // Server code can subscribe a session during its handshake, before it has a user.
       sessionAdded: rename,
       userChanged: rename,
-      nodesChanged: () => server.state !== 'new' && register.nodesChanged(),
+      nodesChanged: () => server.state !== 'new' && writer.nodesChanged(),
       starting: start,
-      stopping: () => register.written,
+      stopping: () => writer.written(),
     });
     for (const session of server.sessions)
       for (const channel of session.subscriptions) this.#subscribed(session, channel);
@@ -147,18 +147,18 @@ export class Presence implements Extension {
     if (channels.length === 0) return undefined;
     for (const channel of request.ext?.presence === true ? channels : []) {
       const start = (): (() => void) => this.watch(channel, (news) => session.deliver(null, NEWS_CHANNEL, news));
-      this.#visitors.get(session)?.watch(channel, start);
+      this.#sessions.get(session)?.watch(channel, start);
     }
-    // A client that has its answer is listed, whichever node is asked.
-    return session.user === null ? undefined : withDeadline(this.#parts.register.written, WRITE_TIMEOUT);
+    // The reply waits for the store, so that a client that has its reply is listed by every node.
+    return session.user === null ? undefined : withDeadline(this.#parts.writer.written(), WRITE_TIMEOUT);
   }
 
-  get #parts(): { readonly server: BayeuxServer; readonly register: Register } {
+  get #parts(): { readonly server: BayeuxServer; readonly writer: PresenceWriter } {
     if (!this.#installed) throw errorOf('INVALID_ARGUMENT', "one of a server's extensions first", 'presence()');
     return this.#installed;
   }
 
-  /** The id in its usual form, if that channel has presence. */
+  /** Returns the id without a trailing slash if the channel has presence, and otherwise `undefined`. */
   #keptId(id: unknown): string | undefined {
     if (typeof id !== 'string') return undefined;
     const channel = withoutTrailingSlash(id);
@@ -168,9 +168,9 @@ export class Presence implements Extension {
 
   #subscribed(session: ServerSession, channel: ServerChannel): void {
     if (!this.#keptId(channel.id)) return;
-    const visitor = this.#visitors.get(session) ?? new Visitor(this.#parts.register, session);
-    this.#visitors.set(session, visitor);
-    visitor.subscribed(channel);
+    const presence = this.#sessions.get(session) ?? new SessionPresence(this.#parts.writer, session);
+    this.#sessions.set(session, presence);
+    presence.subscribed(channel);
   }
 
   #announce(tx: Transaction, channel: string, change: Change): Promise<void> {

@@ -4,3 +4,4 @@ export type { Effect } from './effect.js';
 export type { SchedulerHost } from './host.js';
 export { schedulerOptions } from './options.js';
 export { Scheduler } from './scheduler.js';
+export type { Transaction } from './transaction.js';

@@ -2,7 +2,7 @@
 export { addToCount } from './counts.js';
 export { withDeadline } from './deadline.js';
 export { Fifo } from './fifo.js';
-export { excluding, including, joined, NONE } from './lists.js';
+export { batchesOf, excluding, including, joined, NONE } from './lists.js';
 export { consoleLogger, type Logger } from './logger.js';
 export { LogLimit } from './log-limit.js';
 export { andThen, firstAnswer, isThenable, type MaybePromise } from './maybe-promise.js';

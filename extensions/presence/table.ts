@@ -1,14 +1,14 @@
-// Presence in the store. A user has a seat on each node where a session of theirs subscribes.
+// Presence in the store. A user has an entry for each node where one of their sessions subscribes to the channel.
 //
-//   member/CHANNEL/USER     the user, and the nodes where they have a seat
-//   seat/NODE/CHANNEL/USER  the same from the node's side, for clearing up after it
-//   node/NODE               a node that may have seats
+//   member/CHANNEL/USER     the user, and the nodes where they are present
+//   seat/NODE/CHANNEL/USER  the same entry under its node, for the clean-up after that node
+//   node/NODE               a node that may have entries
 //
 // CHANNEL and USER are digests, because a name can be longer than a key.
 import { createHash } from 'node:crypto';
 import type { Store, Transaction } from '../../src/index.js';
 
-export interface Seat {
+export interface PresenceEntry {
   readonly channel: string;
   readonly user: string;
 }
@@ -22,7 +22,7 @@ interface Member {
 const digest = (name: string): string =>
   createHash('sha256').update(JSON.stringify(name)).digest('base64url').slice(0, 22);
 
-export class Seats {
+export class PresenceTable {
   readonly #store: Store;
 
   constructor(tx: Transaction) {
@@ -37,18 +37,22 @@ export class Seats {
     return (await this.#store.list<string>('node/')).map(([, node]) => node);
   }
 
-  async on(node: string): Promise<Seat[]> {
-    return (await this.#store.list<Seat>(`seat/${node}/`)).map(([, seat]) => seat);
+  async entriesOf(node: string): Promise<PresenceEntry[]> {
+    return (await this.#store.list<PresenceEntry>(`seat/${node}/`)).map(([, entry]) => entry);
   }
 
-  /** Takes or gives up a seat, and says what that means for the channel. Doing it twice changes nothing. */
-  async set(node: string, { channel, user }: Seat, isTaken: boolean): Promise<'joined' | 'left' | undefined> {
+  /** Adds or removes an entry, and returns whether the user has thereby joined or left. A repeat changes nothing. */
+  async set(
+    node: string,
+    { channel, user }: PresenceEntry,
+    isPresent: boolean,
+  ): Promise<'joined' | 'left' | undefined> {
     const store = this.#store;
     const path = `${digest(channel)}/${digest(user)}`;
     const before = (await store.get<Member>(`member/${path}`))?.nodes ?? [];
-    if (before.includes(node) === isTaken) return undefined;
-    const nodes = isTaken ? [...before, node] : before.filter((other) => other !== node);
-    if (isTaken) {
+    if (before.includes(node) === isPresent) return undefined;
+    const nodes = isPresent ? [...before, node] : before.filter((other) => other !== node);
+    if (isPresent) {
       store.set(`node/${node}`, node);
       store.set(`seat/${node}/${path}`, { channel, user });
     } else store.delete(`seat/${node}/${path}`);

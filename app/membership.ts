@@ -1,4 +1,5 @@
 import {
+  type BayeuxServer,
   outageIn,
   type Refusal,
   refusals,
@@ -7,52 +8,42 @@ import {
   type SignalListener,
   wildcardsOver,
 } from '../src/index.js';
-import type { App } from './app.js';
+import type { Callbacks } from './callbacks.js';
 import { isChannelName } from './channels.js';
+import type { LocalLogins } from './local-logins.js';
 import type { Records } from './records.js';
+import { MEMBERSHIP_SIGNAL, type MembershipChange } from './scope.js';
 
 export const NOT_A_MEMBER = 'not_a_member';
-const SIGNAL = 'app';
 
-/** A `plain` channel is not the application's. */
-type Standing = 'plain' | 'member' | 'stranger';
+/** What a session is to a channel. A `plain` channel does not belong to the application, and has no members. */
+type Role = 'plain' | 'member' | 'stranger';
 
-/** What changes who may listen. `left` has Bayeux session ids. */
-type Change = { readonly created: string } | { readonly removed: string } | { readonly left: readonly string[] };
-
-/** Keeps the core's subscriptions and wildcard verdicts to the members, since `server.publish` goes by those. */
-export class Audience implements SignalListener {
-  readonly #app: App;
+/** Lets only members subscribe to an application's channel, by name or through a wildcard. */
+export class Membership implements SignalListener {
   #changes = 0;
-  /** The count of changes when a session asked to subscribe, until it has. */
+  /** The value of `#changes` when a session asked to subscribe. It is kept until the session has subscribed. */
   readonly #askedAt = new WeakMap<ServerChannel, WeakMap<ServerSession, number>>();
 
-  constructor(app: App) {
-    this.#app = app;
-  }
+  constructor(private readonly needs: { server: BayeuxServer; callbacks: Callbacks; localLogins: LocalLogins }) {}
 
   start(): Promise<void> {
-    return this.#app.server.signals.addListener(SIGNAL, this);
+    return this.needs.server.signals.addListener(MEMBERSHIP_SIGNAL, this);
   }
 
-  /** Tells every node when the running task commits, in order with all else that it does. */
-  announce(change: Change): Promise<void> {
-    return this.#app.server.signals.send(SIGNAL, JSON.stringify(change));
+  /** This reads the store, because any node may have created the channel or changed its members. */
+  roleOf(session: ServerSession, channel: ServerChannel): Promise<Role> {
+    return this.needs.callbacks.run(({ records }) => this.#roleIn(records, session, channel));
   }
 
-  /** Only the store can say, since any node may have created the channel or changed its members. */
-  standing(session: ServerSession, channel: ServerChannel): Promise<Standing> {
-    return this.#app.callbacks.run(({ records }) => this.#standingIn(records, session, channel));
-  }
-
-  /** In an outage it throws, because a refusal would be remembered against a wildcard subscriber. */
+  /** In an outage this throws and does not refuse, because the server would remember a wildcard subscriber's refusal. */
   async canSubscribe(session: ServerSession, channel: ServerChannel): Promise<true | Refusal> {
     const asked = this.#askedAt.get(channel) ?? new WeakMap<ServerSession, number>();
     if (!asked.has(session)) this.#askedAt.set(channel, asked.set(session, this.#changes));
-    return (await this.standing(session, channel)) !== 'stranger' || refusals.subscribeDenied(NOT_A_MEMBER);
+    return (await this.roleOf(session, channel)) !== 'stranger' || refusals.subscribeDenied(NOT_A_MEMBER);
   }
 
-  /** Its permission may have been overtaken while later hooks were deciding. */
+  /** The members may have changed after the session was allowed, while later hooks were still deciding. */
   subscribed(session: ServerSession, channel: ServerChannel): void {
     const asked = this.#askedAt.get(channel);
     if ((asked?.get(session) ?? this.#changes) !== this.#changes) this.#checkAgain(session, channel);
@@ -60,8 +51,8 @@ export class Audience implements SignalListener {
   }
 
   receive(text: string): void {
-    const { server } = this.#app;
-    const change = JSON.parse(text) as Change;
+    const { server } = this.needs;
+    const change = JSON.parse(text) as MembershipChange;
     this.#changes++;
     if ('left' in change) return change.left.forEach((id) => server.getSession(id)?.reauthorize());
 
@@ -76,7 +67,7 @@ export class Audience implements SignalListener {
 
   missed(): void {
     this.#changes++;
-    for (const session of this.#app.server.sessions) {
+    for (const session of this.needs.server.sessions) {
       session.reauthorize();
       for (const channel of session.subscriptions) if (isChannelName(channel.id)) this.#checkAgain(session, channel);
     }
@@ -84,21 +75,21 @@ export class Audience implements SignalListener {
 
   /** The answer and the unsubscribe are one transaction, so that a join in between is not undone. */
   #checkAgain(session: ServerSession, channel: ServerChannel): void {
-    const { callbacks, server } = this.#app;
+    const { callbacks, server } = this.needs;
     callbacks
       .run(async ({ records }) => {
-        if ((await this.#standingIn(records, session, channel)) === 'stranger') await channel.unsubscribe(session);
+        if ((await this.#roleIn(records, session, channel)) === 'stranger') await channel.unsubscribe(session);
       })
       .catch((error: unknown) => {
         if (!outageIn(error)) server.report(error, 'Checking a subscription');
-        // It may be listening in. Its client handshakes again, and is checked anew.
+        // The session may be receiving a channel that it should not. Its client handshakes again, and is checked then.
         if (server.state === 'running' && !session.isLocalSession) session.disconnect(refusals.messagesMissed);
       });
   }
 
-  async #standingIn(records: Records, session: ServerSession, { id: name }: ServerChannel): Promise<Standing> {
+  async #roleIn(records: Records, session: ServerSession, { id: name }: ServerChannel): Promise<Role> {
     if (!(await records.channels.get(name))) return 'plain';
-    const login = this.#app.logins.of(session);
+    const login = this.needs.localLogins.bySession.get(session);
     return login && (await records.membersOf(name).get(login.id)) ? 'member' : 'stranger';
   }
 }

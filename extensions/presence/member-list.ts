@@ -1,7 +1,8 @@
 import type { BayeuxServer, SignalListener } from '../../src/index.js';
-import { Chore } from './chore.js';
-import type { Change } from './register.js';
-import { Seats } from './seats.js';
+import type { Reconciler } from '../../src/internal.js';
+import { inBackground } from './background.js';
+import { PresenceTable } from './table.js';
+import type { Change } from './writer.js';
 
 /** A watcher gets the whole list once, and from then on the changes to that list. */
 export type PresenceNews = { readonly channel: string } & ({ readonly users: string[] } | Change);
@@ -11,20 +12,19 @@ export type Watcher = (news: PresenceNews) => unknown;
 export const signalOf = (channel: string): string => `presence:${channel}`;
 
 /** This node's copy of one channel's list, kept while anyone here watches it. */
-export class Roster implements SignalListener {
+export class MemberList implements SignalListener {
   readonly watchers = new Set<Watcher>();
-  readonly #server: BayeuxServer;
-  readonly #channel: string;
-  readonly #loading: Chore;
+  readonly #loading: Reconciler;
   #users: Set<string> | undefined;
-  /** While the list is being read, whether each user heard of meanwhile is there. */
+  /** The joins (true) and leaves (false) that are signalled while the list is being read. */
   #heard: Map<string, boolean> | undefined;
 
-  constructor(server: BayeuxServer, channel: string) {
-    this.#server = server;
-    this.#channel = channel;
-    this.#loading = new Chore(server, 'Reading presence', () => this.#load());
-    this.#loading.ask();
+  constructor(
+    private readonly server: BayeuxServer,
+    private readonly channel: string,
+  ) {
+    this.#loading = inBackground(server, 'Reading presence', () => this.#load());
+    this.#loading.request();
   }
 
   add(watcher: Watcher): void {
@@ -33,7 +33,7 @@ export class Roster implements SignalListener {
   }
 
   close(): void {
-    this.#server.signals.removeListener(signalOf(this.#channel), this);
+    this.server.signals.removeListener(signalOf(this.channel), this);
   }
 
   receive(text: string): void {
@@ -44,18 +44,18 @@ export class Roster implements SignalListener {
   }
 
   missed(): void {
-    this.#loading.ask();
+    this.#loading.request();
   }
 
   async #load(): Promise<void> {
-    const { signals, scheduler } = this.#server;
+    const { signals, scheduler } = this.server;
     if (this.watchers.size === 0) return;
-    await signals.addListener(signalOf(this.#channel), this);
-    // Each change is in what is read, or heard, or both. The last one heard of a user is never
-    // older than what is read unless another is on its way.
+    await signals.addListener(signalOf(this.channel), this);
+    // Each change is in the list that is read, or is signalled, or both. Where the two differ the signal wins.
+    // If the list was in fact newer, another signal is on its way and puts that right.
     const heard = (this.#heard = new Map<string, boolean>());
     const stored = await scheduler
-      .runTask((tx) => new Seats(tx).usersIn(this.#channel))
+      .runTask((tx) => new PresenceTable(tx).usersIn(this.channel))
       .finally(() => (this.#heard = undefined));
     const users = new Set([...stored, ...heard.keys()].filter((user) => heard.get(user) !== false));
     if (this.#users)
@@ -64,7 +64,7 @@ export class Roster implements SignalListener {
     this.#tellAll({ users: [...users].sort() });
   }
 
-  /** Passes on only what is news. */
+  /** Applies a change, and tells the watchers only the part that was not in the list already. */
   #apply(change: Change): void {
     const users = this.#users;
     if (!users) return;
@@ -74,15 +74,15 @@ export class Roster implements SignalListener {
   }
 
   #tellAll(news: { users: string[] } | Change): void {
-    // A watcher that is added on the way has this news in its list already.
+    // A watcher that is added during this loop is skipped, because its first list already has this change.
     for (const watcher of Array.from(this.watchers)) if (this.watchers.has(watcher)) void this.#tell(watcher, news);
   }
 
   async #tell(watcher: Watcher, news: { users: string[] } | Change): Promise<void> {
     try {
-      await watcher({ channel: this.#channel, ...news });
+      await watcher({ channel: this.channel, ...news });
     } catch (error) {
-      this.#server.report(error, 'A presence watcher');
+      this.server.report(error, 'A presence watcher');
     }
   }
 }
