@@ -4,6 +4,8 @@ import { Scope, type ScopeHost } from './scope.js';
 /** A stalled process or store can make any task time out, so a callback is given up only after this many retries. */
 const TIMEOUTS_FORGIVEN = 2;
 
+type DueWork = (scope: Scope, withCallback: boolean) => Promise<void>;
+
 /** Runs the application's callbacks as tasks. */
 export class Callbacks {
   /** `recoverLater` is called when work that the store says is due may have been left undone. */
@@ -46,11 +48,7 @@ export class Callbacks {
    * Runs work that the store says is due, and that must commit once. If the application's callback fails, that is
    * logged and the work is done without it. In an outage the work is left to the recovery, and this resolves to false.
    */
-  async runDue(
-    doing: string,
-    work: (scope: Scope, withCallback: boolean) => Promise<void>,
-    owner?: string,
-  ): Promise<boolean> {
+  async runDue(doing: string, work: DueWork, owner?: string): Promise<boolean> {
     let withCallback = true;
     for (let timeouts = 0; ;) {
       let isCommitting = false;

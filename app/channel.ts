@@ -66,13 +66,13 @@ export class Channel {
       const members = new Map(await this.#members());
       if (sender && !members.has(sender.id)) return false;
       await this.#assertFitsSchemas(data);
-      return this.#publish(members.values(), sender, data);
+      return this.#publish([...members.values()], sender, data);
     });
   }
 
   /** @internal Passes on a member's data as it came: numbers keep their digits, and a binary chunk its flags. */
   async forward(sender: ClientSession, source: Message): Promise<void> {
-    await this.#publish(new Map(await this.#members()).values(), sender, source.data ?? null, source);
+    await this.#publish([...new Map(await this.#members()).values()], sender, source.data ?? null, source);
   }
 
   /** All members leave, and the name is free again. */
@@ -98,16 +98,11 @@ export class Channel {
   }
 
   /** The message is addressed to the members and not to the channel's subscribers, so that nobody else can get it. */
-  #publish(
-    sessionIds: Iterable<string>,
-    sender: ClientSession | null,
-    data: unknown,
-    source?: Message,
-  ): Promise<boolean> {
+  #publish(sessionIds: string[], sender: ClientSession | null, data: unknown, source?: Message): Promise<boolean> {
     const { server, localLogins } = this.#scope.host;
     const from = (sender && localLogins.sessionOf(sender.id)) ?? null;
     const options = { unreliable: !isReliable(this.delivery), source };
-    return server.to({ sessionIds: [...sessionIds] }).publish(from, this.name, data, options);
+    return server.to({ sessionIds }).publish(from, this.name, data, options);
   }
 
   /** A schema's listener runs after the commit, where it could only drop the message. This check fails the task. */

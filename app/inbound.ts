@@ -1,14 +1,5 @@
-import {
-  type BayeuxServer,
-  type ChannelListener,
-  errorOf,
-  type Message,
-  outageIn,
-  type Refusal,
-  refusals,
-  type ServerChannel,
-  type ServerSession,
-} from '../src/index.js';
+import type { BayeuxServer, ChannelListener, Message, Refusal, ServerChannel, ServerSession } from '../src/index.js';
+import { errorOf, outageIn, refusals } from '../src/index.js';
 import { addToCount, refusalForCommit } from '../src/internal.js';
 import type { Callbacks } from './callbacks.js';
 import { Channel } from './channel.js';

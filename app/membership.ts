@@ -1,13 +1,5 @@
-import {
-  type BayeuxServer,
-  outageIn,
-  type Refusal,
-  refusals,
-  type ServerChannel,
-  type ServerSession,
-  type SignalListener,
-  wildcardsOver,
-} from '../src/index.js';
+import type { BayeuxServer, Refusal, ServerChannel, ServerSession, SignalListener } from '../src/index.js';
+import { outageIn, refusals, wildcardsOver } from '../src/index.js';
 import type { Callbacks } from './callbacks.js';
 import { isChannelName } from './channels.js';
 import type { LocalLogins } from './local-logins.js';

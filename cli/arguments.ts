@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util';
-import { errorOf } from '../src/errors/error.js';
-import { suggestion } from '../src/util/options.js';
+import { errorOf } from '../src/index.js';
+import { suggestion } from '../src/internal.js';
 
 export interface Flag {
   /** What the help calls its value. A flag without one is a switch. */
@@ -13,7 +13,7 @@ export interface Flag {
 /** The flags that were given, each with its values. */
 export type Given = ReadonlyMap<string, readonly string[]>;
 
-/** `command` is for the messages. Of a flag that does not repeat, the last counts. */
+/** Error messages name `command`. If a flag that does not repeat is given twice, the last value counts. */
 export function readArguments(args: string[], flags: Record<string, Flag>, command: string): Given {
   const misuse = (problem: string): Error => errorOf('INVALID_USAGE', problem, command);
   const options = Object.fromEntries(
@@ -23,7 +23,7 @@ export function readArguments(args: string[], flags: Record<string, Flag>, comma
     ]),
   );
   const given = new Map<string, string[]>();
-  // In its strict mode Node words the errors, over several lines and with no hint at the right name.
+  // Node's strict mode is off, because its errors take several lines and do not suggest the right name.
   for (const token of parseArgs({ args, options, strict: false, tokens: true }).tokens) {
     if (token.kind === 'option-terminator') continue;
     if (token.kind === 'positional') throw misuse(`Unexpected argument ${JSON.stringify(token.value)}`);

@@ -1,4 +1,5 @@
 import Fastify, { type FastifyInstance } from 'fastify';
+import ipaddr from 'ipaddr.js';
 import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { type AddressInfo, isIPv6 } from 'node:net';
 import type { SecureContextOptions } from 'node:tls';
@@ -11,7 +12,7 @@ import { boundWaitingRequests } from './waiting-requests.js';
 /** After a restart every client connects at once, and Node's default is 511. The kernel cuts it to its own limit. */
 const BACKLOG = 65_535;
 
-/** An app with its TLS and its deadlines, and no routes yet. It has no log, for which Fastify would time every poll. */
+/** Makes an app with TLS and deadlines, but no routes. It has no logger, because Fastify would then time every poll. */
 export function createApp(settings: Settings): FastifyInstance {
   const { headersTimeout, transferTimeout, keepAliveTimeout, trustProxy, tls } = settings;
   // These deadlines end once a request has arrived, so none of them cuts a poll that is being held.
@@ -44,7 +45,7 @@ function credentials({ key, cert, passphrase }: NonNullable<Settings['tls']>): S
   throw errorOf('TLS_UNUSABLE', 'the certificate is for another key');
 }
 
-/** Resolves to the origin, with the port that was given if any would do. */
+/** Resolves to the origin that it listens at. For port 0, that has the port which the system chose. */
 export async function listen(app: FastifyInstance, { host, port, tls }: Settings): Promise<string> {
   await app.ready();
   try {
@@ -57,5 +58,5 @@ export async function listen(app: FastifyInstance, { host, port, tls }: Settings
 }
 
 export function isLoopbackOnly(app: FastifyInstance): boolean {
-  return (app.addresses() as AddressInfo[]).every(({ address }) => /^((::ffff:)?127\.|::1$)/.test(address));
+  return (app.addresses() as AddressInfo[]).every(({ address }) => ipaddr.process(address).range() === 'loopback');
 }

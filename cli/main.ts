@@ -16,12 +16,12 @@ async function run(args: string[]): Promise<string | void> {
   if (given.has('version')) return createRequire(import.meta.url)('perihelion/package.json').version;
   const loaded = await loadSettings(given, process.env);
   if (given.has('print-config')) return printable(loaded.settings);
-  // Only now is Fastify worth the time that it takes to load.
+  // Fastify is slow to load, so it is loaded only when there is something to serve.
   const { serve } = await import('./serve.js');
   return serve(loaded);
 }
 
-/** Exits in so many words, because a config or a plugin may have left a timer behind. */
+/** It calls `process.exit`, because a config or a plugin may have left a timer that keeps the process alive. */
 function finish(stream: NodeJS.WriteStream, text: string, exitCode: number): void {
   stream.write(`${text}\n`, () => process.exit(exitCode));
 }

@@ -5,7 +5,7 @@ import { createHook } from 'node:async_hooks';
 
 const kept: object[] = [];
 
-/** Call it before there has been much to collect. */
+/** Call it at the start, before the first full garbage collection. */
 export function keepTicksQuick(): void {
   const hook = createHook({ init: (_id, _type, _trigger, tick) => void kept.push(tick) }).enable();
   process.nextTick(() => {});

@@ -54,7 +54,7 @@ async function addRoutes(app: FastifyInstance, server: BayeuxServer, settings: S
   if (hasConsole(settings)) await app.register(consolePage, { path, transports });
 }
 
-/** A Bayeux endpoint at the root leaves it no room. */
+/** The console is served at the root, so there is none if the Bayeux endpoint is there. */
 const hasConsole = ({ console, path }: Settings): boolean => console && !/^\/+$/.test(path);
 
 function announce(parent: Logger, settings: Settings, origin: string): void {

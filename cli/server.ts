@@ -1,14 +1,7 @@
 import { resolve } from 'node:path';
 import { ack, binary, jwt, payloadSchemas, presence, rateLimit, replay, timesync } from '../extensions/index.js';
-import {
-  BayeuxServer,
-  type Engine,
-  errorOf,
-  type Extension,
-  type Logger,
-  memoryEngine,
-  type Plugin,
-} from '../src/index.js';
+import type { Engine, Extension, Logger, Plugin } from '../src/index.js';
+import { BayeuxServer, errorOf, memoryEngine } from '../src/index.js';
 import { readKey } from './files/keys.js';
 import { useModule } from './files/modules.js';
 import type { Loaded } from './settings/load.js';

@@ -4,7 +4,7 @@ const NOT_A_CHUNK = new Refusal(400, 'binary_invalid', { reason: 'ext.binary nee
 
 /**
  * CometD's binary messages: server code sees `data.data` as a `Uint8Array`. Bytes on their way out
- * need no extension. A marked message that holds none is refused, because subscribers would throw on it.
+ * need no extension. A message marked as binary that has no bytes is refused, because subscribers would throw on it.
  */
 export function binary(): Extension {
   return {

@@ -1,16 +1,6 @@
 import { z } from 'zod';
-import {
-  covers,
-  type Extension,
-  isBroadcast,
-  isObject,
-  isWildcard,
-  type LogBounds,
-  type Message,
-  parseOptions,
-  Refusal,
-  type Start,
-} from '../src/index.js';
+import type { Extension, LogBounds, Message, Start } from '../src/index.js';
+import { covers, isBroadcast, isObject, isWildcard, parseOptions, Refusal } from '../src/index.js';
 import { ack } from './ack.js';
 import { channelPattern } from './channel-pattern.js';
 
@@ -84,7 +74,7 @@ function startOf(
   if (!bounds) {
     if (asked === NEW_ONLY) return undefined;
     if (isWildcard(channelId)) return ON_WILDCARD;
-    // All that is retained is nothing.
+    // Asking for all retained messages is no error here. There are none.
     return asked === ALL_RETAINED ? undefined : NOT_RETAINED;
   }
   const start = asked === NEW_ONLY ? bounds.last : asked === ALL_RETAINED ? bounds.first - 1 : resumable(asked, bounds);
@@ -103,7 +93,7 @@ function replayIdFor(channelId: string, { ext }: Message): unknown {
   return typeof asked === 'string' && /^-?\d{1,15}$/.test(asked) ? Number(asked) : asked;
 }
 
-/** An id that was issued, and whose successors are all still there. */
+/** Returns the id if it was issued, and all the messages after it are still in the log. */
 function resumable(id: unknown, { first, last }: LogBounds): number | undefined {
   return typeof id === 'number' && Number.isInteger(id) && id >= Math.max(1, first - 1) && id <= last ? id : undefined;
 }

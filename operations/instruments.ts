@@ -30,13 +30,11 @@ const READINGS: readonly Reading[] = [
 /** The metrics of one server, in a registry of their own. docs/operations.md lists the same names. */
 export class Instruments {
   readonly registry: Registry = new Registry();
-  readonly #server: BayeuxServer;
   readonly #commitListener: ServerListener;
   readonly #loopDelay: Histogram;
   #probe: NodeJS.Timeout | undefined;
 
-  constructor(server: BayeuxServer) {
-    this.#server = server;
+  constructor(private readonly server: BayeuxServer) {
     for (const reading of READINGS) this.#addReading(reading);
     this.#addRefusals();
     const commits = this.#addHistogram('perihelion_commit_duration_seconds', 'How long the engine took over a commit.');
@@ -45,7 +43,7 @@ export class Instruments {
   }
 
   start(): void {
-    this.#server.addListener(this.#commitListener);
+    this.server.addListener(this.#commitListener);
     let last = performance.now();
     this.#probe = setInterval(() => {
       const now = performance.now();
@@ -55,14 +53,14 @@ export class Instruments {
   }
 
   stop(): void {
-    this.#server.removeListener(this.#commitListener);
+    this.server.removeListener(this.#commitListener);
     clearInterval(this.#probe);
   }
 
   #addReading([name, help, read]: Reading): void {
     const collect = (): void => {
       metric.reset();
-      metric.inc(read(this.#server));
+      metric.inc(read(this.server));
     };
     const settings = { name, help, collect, registers: [this.registry] };
     const metric = name.endsWith('_total') ? new Counter(settings) : new Gauge(settings);
@@ -76,7 +74,7 @@ export class Instruments {
       registers: [this.registry],
       collect: () => {
         counter.reset();
-        for (const [reason, count] of this.#server.statistics.refusals) counter.inc({ reason }, count);
+        for (const [reason, count] of this.server.statistics.refusals) counter.inc({ reason }, count);
       },
     });
   }

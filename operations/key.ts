@@ -6,7 +6,7 @@ import { sendProblem } from './problem.js';
 const UNAUTHORIZED = new Refusal(401, 'unauthorized', { reason: 'send the API key as "Authorization: Bearer KEY"' });
 const BEARER = /^bearer +/i;
 
-/** Digests are all of one length, so the time of a comparison does not even tell that of the key. */
+/** All digests have the same length, so the time that a comparison takes does not reveal the length of the key. */
 const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest();
 
 /** A hook that turns away requests without the key, before their body is read. */

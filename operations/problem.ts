@@ -9,7 +9,7 @@ export function sendProblem(reply: FastifyReply, server: BayeuxServer, refusal: 
   return sendJson(reply.code(refusal.code), JSON.stringify({ error: refusal.kind, message: reasonOf(refusal), index }));
 }
 
-/** Takes text, so that no serializer of the host app comes into play. */
+/** It sends text, so that the host app's serializers are not used. */
 export function sendJson(reply: FastifyReply, json: string): FastifyReply {
   return reply.type('application/json; charset=utf-8').header('cache-control', 'no-store').send(json);
 }

@@ -17,17 +17,8 @@ export type { Plugin, SecurityPolicy, ServerOptions } from './server/options.js'
 export type { Logger } from './util/logger.js';
 
 // Hooks
-export type {
-  Answer,
-  ChannelInitializer,
-  ChannelListener,
-  Extension,
-  ServerListener,
-  Service,
-  SessionEnd,
-  SessionListener,
-  Veto,
-} from './model/hook-types.js';
+export type { Answer, ChannelInitializer, Extension, Service, Veto } from './model/hook-types.js';
+export type { ChannelListener, ServerListener, SessionEnd, SessionListener } from './model/hook-types.js';
 export type { Authorizer, Operation, Permission } from './model/policy.js';
 
 // Errors
@@ -46,32 +37,12 @@ export type { Scheduler, SchedulerStats, TaskQueue } from './scheduler/scheduler
 export type { Store } from './scheduler/store.js';
 export type { Task, Transaction } from './scheduler/transaction.js';
 export { memoryEngine } from './engine/memory/index.js';
-export type {
-  Changes,
-  Cluster,
-  Commit,
-  Conflict,
-  Engine,
-  EngineHost,
-  Entry,
-  Log,
-  LogEntry,
-  LogPage,
-  Post,
-  Retention,
-  Stamp,
-} from './engine/engine.js';
+export type { Changes, Cluster, Commit, Conflict, Engine, EngineHost, Entry } from './engine/engine.js';
+export type { Log, LogEntry, LogPage, Post, Retention, Stamp } from './engine/engine.js';
 
 // For writing transports and extensions
-export type {
-  Peer,
-  RequestContext,
-  RequestHandle,
-  RequestPeer,
-  ServerTransport,
-  SocketHandle,
-  SocketPeer,
-} from './model/peer.js';
+export type { Peer, RequestContext, ServerTransport } from './model/peer.js';
+export type { RequestHandle, RequestPeer, SocketHandle, SocketPeer } from './model/peer.js';
 export type { SignalListener, Signals } from './publish/signals.js';
 export { parseBatch } from './message/batch.js';
 export { encode } from './message/codec.js';
@@ -79,15 +50,8 @@ export type { EncodedMessage } from './message/encoded-message.js';
 export type { History } from './log/logs.js';
 export type { LogBounds, Retainer, Start } from './log/retainer.js';
 export { isChannelId } from './message/schemas.js';
-export {
-  covers,
-  isBroadcast,
-  isMeta,
-  isService,
-  isWildcard,
-  wildcardsOver,
-  withoutTrailingSlash,
-} from './message/channel-id.js';
+export { isBroadcast, isMeta, isService, isWildcard } from './message/channel-id.js';
+export { covers, wildcardsOver, withoutTrailingSlash } from './message/channel-id.js';
 export { type BinaryChunk, decodeBytes, isBinaryChunk } from './message/binary-data.js';
 export { isObject } from './message/message.js';
 export { milliseconds, parseOptions } from './util/options.js';

@@ -5,7 +5,7 @@ import { isObject, Refusal, refusals } from '../src/index.js';
 import { joinBatches } from './form.js';
 import type { Endpoint } from './options.js';
 import { httpRefusals } from './refusals.js';
-import { Row } from './wire/row.js';
+import { Batcher } from './wire/batcher.js';
 
 type BodyLimits = Pick<Endpoint, 'server' | 'transferTimeout'>;
 
@@ -16,7 +16,7 @@ const OTHER_CHARSET = /;\s*charset="?(?!utf-8)([^\s";]+)/i;
 
 const USUAL_TYPE = /^[a-z]+\/[a-z-]+(?:; ?charset=[\w-]+)?$/i;
 
-const arrivals = new Row<() => void>((read) => read(), setImmediate);
+const arrivals = new Batcher<() => void>((read) => read(), setImmediate);
 
 /** Any body is read as messages. Fastify would refuse a malformed content type, and may skip a body that has none. */
 export function mendContentType(request: FastifyRequest): void {
@@ -40,17 +40,17 @@ export function readBody(
 
   const listen = (): void =>
     collect(stream, endpoint, (body) => done(body instanceof Refusal ? body : textOf(body, request)));
-  // A chunked body cannot wait its turn: Node would keep a buffer for each chunk, and one packet holds thousands.
+  // A chunked body is read at once. Otherwise Node would keep a buffer for each chunk, and one packet holds thousands.
   if (!(length > 0) || stream !== request.raw) return listen();
 
-  // A small body comes in the packet of its headers, and is here by its turn: it needs no listeners or timer.
+  // A small body arrives with its headers, so a moment later it can be read whole, without listeners or a timer.
   arrivals.add(() => {
     if (stream.readableLength === length && !stream.readableEncoding) done(textOf(stream.read() as Buffer, request));
     else listen();
   });
 }
 
-/** For a request that is refused. Closing at once would reset the connection before its client has read why. */
+/** Drains a refused request. Closing at once would reset the connection before the client has read the refusal. */
 export function discardBody({ raw }: FastifyRequest): void {
   if (raw.complete) return;
   const timer = setTimeout(() => raw.complete || raw.destroy(), LINGER_MILLISECONDS).unref();

@@ -29,7 +29,7 @@ function callbackIn(query: string, { callbackParameter }: Endpoint): string | Re
   return CALLBACK.test(names[0]) ? names[0] : httpRefusals.callbackInvalid;
 }
 
-/** The leading comment keeps the client's choice of name from being the first bytes, by which some plugins sniff. */
+/** Some browser plugins guess a type from the first bytes. The leading comment keeps a client from choosing those. */
 function scriptCalling(callback: string): Envelope {
   return {
     transport: TRANSPORT,

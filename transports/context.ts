@@ -4,7 +4,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { RequestContext } from '../src/index.js';
 import type { TransportSettings } from './options.js';
 
-/** What hooks may know of a request. It outlives the request, so it must not hold on to it. */
+/** What hooks may know of a request. It outlives the request, so it must not keep a reference to it. */
 export class HttpContext implements RequestContext {
   readonly headers: IncomingHttpHeaders;
   readonly url: string;

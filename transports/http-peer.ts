@@ -7,7 +7,7 @@ import type { Endpoint } from './options.js';
 import { closeIfUpgrade } from './upgrades.js';
 import { endDirectly, type UsualHead } from './wire/direct-response.js';
 import { arrayPieces, arraySize, writeArray } from './wire/json-array.js';
-import { sharedRun } from './wire/shared-runs.js';
+import { sharedBytesOf } from './wire/shared-bytes.js';
 
 export const JSON_TYPE = 'application/json;charset=UTF-8';
 
@@ -22,53 +22,51 @@ export interface Envelope {
 export class HttpPeer implements RequestPeer {
   readonly context: HttpContext;
   readonly browserId: string | undefined;
-  readonly isCookieless: boolean;
-  readonly #reply: FastifyReply;
-  readonly #endpoint: Endpoint;
-  readonly #envelope: Envelope;
 
-  constructor(reply: FastifyReply, endpoint: Endpoint, envelope: Envelope, isCookieless = false) {
-    this.#reply = reply;
-    this.#endpoint = endpoint;
-    this.#envelope = envelope;
-    this.isCookieless = isCookieless;
+  constructor(
+    private readonly reply: FastifyReply,
+    private readonly endpoint: Endpoint,
+    private readonly envelope: Envelope,
+    readonly isCookieless = false,
+  ) {
     this.context = new HttpContext(reply.request);
     this.browserId = browserIdOf(this.context, endpoint);
   }
 
   get transport(): ServerTransport {
-    const { transport } = this.#envelope;
-    return this.#reply.request.raw.httpVersionMajor > 1 ? { ...transport, isMultiplexed: true } : transport;
+    const { transport } = this.envelope;
+    return this.reply.request.raw.httpVersionMajor > 1 ? { ...transport, isMultiplexed: true } : transport;
   }
 
   get isOpen(): boolean {
-    const { destroyed, socket } = this.#reply.raw;
+    const { destroyed, socket } = this.reply.raw;
     return !destroyed && socket?.writable !== false;
   }
 
   serve(batch: string): void {
-    const { raw } = this.#reply.hijack();
-    const handle = this.#endpoint.server.handleRequest(this, batch);
+    const { raw } = this.reply.hijack();
+    const handle = this.endpoint.server.handleRequest(this, batch);
     if (!raw.writableEnded) raw.on('close', () => handle.closed());
   }
 
   respond(deliveries: readonly EncodedMessage[], replies: readonly EncodedMessage[], newBrowserId?: string): void {
-    const reply = this.#reply;
-    const { contentType, wrap } = this.#envelope;
-    if (newBrowserId) reply.header('set-cookie', browserCookie(newBrowserId, reply.request, this.#endpoint));
+    const reply = this.reply;
+    const { contentType, wrap } = this.envelope;
+    if (newBrowserId) reply.header('set-cookie', browserCookie(newBrowserId, reply.request, this.endpoint));
     if (wrap) {
       const json = `[${[...deliveries, ...replies].map((message) => message.json).join()}]`;
-      return writeText(reply, this.#endpoint, 200, contentType, wrap(json));
+      return writeText(reply, this.endpoint, 200, contentType, wrap(json));
     }
-    const run = sharedRun(deliveries);
-    const size = arraySize(deliveries, replies, run);
-    if (!writeHead(reply, this.#endpoint, 200, contentType, size, this.#endpoint.usualHead)) return;
-    if (endDirectly(reply.raw, size, (target, offset) => writeArray(deliveries, replies, run, target, offset))) return;
-    end(reply, this.#endpoint, arrayPieces(deliveries, replies, run));
+    const shared = sharedBytesOf(deliveries);
+    const size = arraySize(deliveries, replies, shared);
+    if (!writeHead(reply, this.endpoint, 200, contentType, size, this.endpoint.usualHead)) return;
+    if (endDirectly(reply.raw, size, (target, offset) => writeArray(deliveries, replies, shared, target, offset)))
+      return;
+    end(reply, this.endpoint, arrayPieces(deliveries, replies, shared));
   }
 
   refuse(refusal: Refusal): void {
-    writeRefusal(this.#reply, this.#endpoint, refusal);
+    writeRefusal(this.reply, this.endpoint, refusal);
   }
 }
 

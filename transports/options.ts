@@ -38,7 +38,7 @@ export const transportSettings = z.strictObject({
     .regex(/^\/[\w.~/-]*$/, 'expected a path such as /')
     .default('/'),
   browserCookieDomain: z.hostname().optional(),
-  /** By default unset, or `none` for a page of another site over TLS, which would not get the cookie otherwise. */
+  /** By default it is unset. Over TLS, a page of another site gets `none`, or else it would not get the cookie. */
   browserCookieSameSite: z
     .string()
     .toLowerCase()

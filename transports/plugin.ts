@@ -39,7 +39,7 @@ export const bayeux: FastifyPluginAsync<BayeuxPluginOptions> = async (fastify, o
   // CometD's client appends the type of the message, and Salesforce's an API version.
   const urls = [path || '/', `${path}/*`];
   addPostRoutes(fastify, urls, endpoint);
-  // In a context of its own, so that no poll pays for the hooks of @fastify/websocket.
+  // These routes get a context of their own, so that the hooks of @fastify/websocket do not run for every poll.
   await fastify.register(async (inner) => {
     if (transports.includes('websocket'))
       await acceptUpgrades(inner, fastify.prefix + path, server.settings.limits.maxMessageBytes);

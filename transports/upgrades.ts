@@ -12,7 +12,7 @@ interface Mount {
   readonly standIn: EventEmitter;
 }
 
-/** The mounts on each HTTP server. They share one listener, which can so tell whether anyone else listens. */
+/** The mounts on each HTTP server. They share one listener, so that it can tell whether anyone else listens. */
 const mountsOn = new WeakMap<Server, Set<Mount>>();
 
 /** Makes `wsHandler` work on the routes under `path`. */
@@ -65,8 +65,8 @@ function urlsUnder(path: string): RegExp {
 }
 
 /**
- * Without our listener Node would have ignored the wish to upgrade, which Java's HTTP client adds to
- * plain requests. To get that back, the request is parsed again without it.
+ * Java's HTTP client adds an `Upgrade` header to plain requests. Node ignores that header only while nobody listens
+ * for upgrades. Since we do, such a request is parsed again without the header.
  */
 function serveWithoutUpgrade(server: Server, request: IncomingMessage, socket: Duplex, head: Buffer): void {
   const lines = [`${request.method} ${request.url} HTTP/${request.httpVersion}`];

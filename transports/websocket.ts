@@ -2,14 +2,8 @@ import type { FastifyRequest } from 'fastify';
 import { isUtf8 } from 'node:buffer';
 import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
-import {
-  type EncodedMessage,
-  type Refusal,
-  refusals,
-  type ServerTransport,
-  type SocketHandle,
-  type SocketPeer,
-} from '../src/index.js';
+import type { EncodedMessage, Refusal, ServerTransport, SocketHandle, SocketPeer } from '../src/index.js';
+import { refusals } from '../src/index.js';
 import { browserIdOf, HttpContext } from './context.js';
 import type { Endpoint } from './options.js';
 import { httpRefusals } from './refusals.js';
@@ -45,7 +39,7 @@ export function serveSocket(ws: WithPeer<WebSocket>, request: FastifyRequest, en
   limitInput(parser, peer.maxBytes);
   releaseUpgradeRequest(ws);
   readDirectly(streamOf(ws), peer);
-  // Ahead of the listener of `ws`, which would close with a code but no reason.
+  // This runs before the listener of `ws`, which would close the socket with a code but no reason.
   parser.prependListener('error', onParseError);
   ws.on('message', onMessage).on('close', onClose).on('error', onError);
 }
@@ -132,7 +126,7 @@ class WebSocketPeer implements SocketPeer, FrameReader {
       return true;
     }
     writeNow(stream, this.#descriptor, pieces);
-    // The stream also says no to a large buffer that the kernel has taken whole.
+    // `writableNeedDrain` is also set after a large write that the kernel has taken whole, so the length is checked too.
     if (!stream.writableNeedDrain || stream.writableLength === 0) return true;
     if (!this.#awaitsDrain) stream.once('drain', () => this.#drained());
     this.#awaitsDrain = true;

@@ -2,7 +2,7 @@ import { type Node, type ParseError, parseTree, printParseErrorCode } from 'json
 import { errorOf, type PerihelionError } from '../../src/index.js';
 import { positionIn, readText } from './text.js';
 
-/** None quotes the file, whose line may hold a secret. */
+/** None of these messages quotes the file, because the faulty line may contain a secret. */
 const PROBLEMS: Record<string, string> = {
   InvalidSymbol: 'expected text in straight double quotes, a number, true or false, with only plain spaces around it',
   InvalidNumberFormat: 'write a number as in 30000 or 0.5',

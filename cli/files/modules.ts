@@ -63,7 +63,7 @@ function defaultExport({ default: exported }: { default?: unknown }): unknown {
   return isObject(exported) && exported.__esModule ? exported.default : exported;
 }
 
-/** Words a failure of the user's code in one line. */
+/** Describes a failure of the user's code in one line. */
 export function explain(error: unknown, module: string): unknown {
   if (SELF_EXPLANATORY.includes(codeOf(error))) return error;
   const problem = messageOf(error).split('\nRequire stack:')[0]?.replace(/\.$/, '');
@@ -83,7 +83,7 @@ function placeOf(error: unknown): string {
   return '';
 }
 
-/** Node knows where a module's syntax is wrong, but tells only of an error that is uncaught or leaves a script. */
+/** Node adds the place of a syntax error to its stack only if the error is uncaught, or is thrown out of a script. */
 function addPlaceToStack(error: SyntaxError): void {
   try {
     runInNewContext('throw error', { error });

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { existsSync, readFileSync, statSync } from 'node:fs';
-import { errorOf, messageOf } from '../../src/errors/error.js';
+// The module hooks load this file on a thread of their own, so it must not load the whole core.
+import { errorOf, messageOf } from '../../src/errors/index.js';
 
 const REASONS: Record<string, string> = {
   ENOENT: 'there is no such file',
@@ -33,7 +34,7 @@ export function isFile(path: string): boolean {
 }
 
 export function encodingOf([first, second]: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be' {
-  // JSON, JavaScript and PEM begin with an ASCII character, so a zero beside it tells as much as a mark.
+  // JSON, JavaScript and PEM begin with an ASCII character, so a zero byte beside it shows UTF-16 without a byte-order mark.
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
   return (first === 0xff && second === 0xfe) || second === 0 ? 'utf-16le' : 'utf-8';
 }

@@ -9,7 +9,7 @@ import { isTree, type Tree, valueAt, withValue } from './tree.js';
 
 /** The settings from one source: the flags, the environment or the config file. */
 export interface Layer {
-  /** As a message names it. */
+  /** The name of the source in error messages. */
   readonly source: string;
   readonly values: Tree;
 }
@@ -39,7 +39,7 @@ const plugin: Rewrite = (value, folder) => {
   return isTree(entry) ? { ...entry, module: module(entry.module, folder) } : entry;
 };
 
-/** As in `port: process.env.PORT`, or a config that a template has filled in. */
+/** A number may come as text, as in `port: process.env.PORT` or in a config that a template has filled in. */
 const number = onText((text) => (/^\s*-?\d+\s*$/.test(text) ? Number(text) : text));
 const NUMBERS = [...textSettings].filter(([, { types }]) => types.includes('integer')).map(([path]) => path);
 
@@ -64,7 +64,7 @@ const REWRITES: Record<string, Rewrite> = {
   'redis.tls.key': keyFile,
 };
 
-/** Spells out the short forms and makes paths absolute from `folder`. What is wrong stays, for the schema to name. */
+/** Spells out the short forms and makes paths absolute from `folder`. Wrong values are left for the schema to report. */
 export function layerOf(source: string, written: Tree, folder: string): Layer {
   let values = written;
   for (const [path, rewrite] of Object.entries(REWRITES)) {

@@ -46,7 +46,7 @@ async function readConfig(file: string): Promise<Tree> {
   }
   const json = readJson(file);
   if (!isTree(json)) throw errorOf('INVALID_OPTIONS', `settings in ${file}`, 'expected an object, as in {"port":8080}');
-  // Editors read this one.
+  // `$schema` is for editors, and is not a setting.
   const { $schema: _, ...values } = json;
   return values;
 }
@@ -81,7 +81,7 @@ function check(values: Tree, layers: Layer[]): Settings {
   return parseOptions(commandSettings, values, `settings in ${[...sources].join(' and ')}`);
 }
 
-/** The top layer that has the value, or else the nearest thing around it. */
+/** Names the top layer that has the value. If none has it, it looks for the object that should contain the value. */
 function sourceOf(steps: string[], layers: Layer[]): string | undefined {
   const layer = layers.findLast(({ values }) => valueAt(values, steps.join('.')) !== undefined);
   return steps.length === 0 ? layers[0]?.source : (layer?.source ?? sourceOf(steps.slice(0, -1), layers));

@@ -2,7 +2,7 @@ import type { Settings } from './schema.js';
 import { isTree } from './tree.js';
 
 const MASK = '***';
-/** Goes by names, because props and plugins' options can hold anything. */
+/** Secrets are recognised by their names, because props and plugins' options can contain anything. */
 const SECRET_NAME = /secret|pass|pwd|token|key|credential|auth|signature|^sig$/i;
 const MAX_DEPTH = 32;
 
@@ -22,7 +22,7 @@ export function printable(settings: Settings): string {
   );
 }
 
-/** `isSecret` is undefined where names mean nothing. */
+/** If `isSecret` is undefined, names are not checked for secrets at any depth. */
 function shown(value: unknown, isSecret: boolean | undefined, depth: number): unknown {
   if (depth > MAX_DEPTH) return '[...]';
   if (Array.isArray(value)) return value.map((item) => shown(item, isSecret, depth + 1));

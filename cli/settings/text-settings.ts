@@ -38,7 +38,7 @@ export function fromText(path: string, texts: readonly string[], source: string)
     throw errorOf('INVALID_USAGE', `${source} takes ${expected}, not ${JSON.stringify(text)}`, 'perihelion');
   };
   if (types.includes('array')) {
-    // Not 1 or 0: people write those for a number of proxies.
+    // 1 and 0 do not count as booleans here, because people write them for a number of proxies.
     if (isSingle && types.includes('boolean') && /^(true|false)$/i.test(text)) return YES.test(text);
     return isSingle && types.includes('string') ? text : texts;
   }

@@ -1,11 +1,5 @@
-import {
-  type BayeuxServer,
-  type Extension,
-  parseOptions,
-  type Permission,
-  type SecurityPolicy,
-  type ServerSession,
-} from '../../src/index.js';
+import type { BayeuxServer, Extension, Permission, SecurityPolicy, ServerSession } from '../../src/index.js';
+import { parseOptions } from '../../src/index.js';
 import { allows, type Claims } from './grant.js';
 import { asymmetricKey, secretKey } from './keys.js';
 import { Logins } from './logins.js';

@@ -15,7 +15,6 @@ const PAUSE = 1000;
 export class KeySet {
   readonly #url: URL;
   readonly #remote: ReturnType<typeof createRemoteJWKSet>;
-  readonly #onOutage: (error: PerihelionError) => void;
   #find: JWTVerifyGetKey = createLocalJWKSet({ keys: [] });
   #readAt = -Infinity;
   #triedAt = -Infinity;
@@ -23,10 +22,12 @@ export class KeySet {
   #reading: Promise<PerihelionError | undefined> | undefined;
 
   /** `onOutage` is told once each time the keys become unreadable. */
-  constructor(url: string, onOutage: (error: PerihelionError) => void) {
+  constructor(
+    url: string,
+    private readonly onOutage: (error: PerihelionError) => void,
+  ) {
     this.#url = new URL(url);
     this.#remote = createRemoteJWKSet(this.#url);
-    this.#onOutage = onOutage;
   }
 
   /** Rejects with `KEY_SET_UNAVAILABLE` if it cannot be known whether the token's key is the issuer's. */
@@ -65,7 +66,7 @@ export class KeySet {
       // `fetch` keeps the reason in the cause.
       const problem = messageOf(error instanceof TypeError ? (error.cause ?? error) : error);
       const failure = errorOf('KEY_SET_UNAVAILABLE', this.#url.origin + this.#url.pathname, problem);
-      if (!this.#isDown) this.#onOutage(failure);
+      if (!this.#isDown) this.onOutage(failure);
       this.#isDown = true;
       return failure;
     }

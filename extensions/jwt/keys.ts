@@ -1,7 +1,7 @@
 import { createPrivateKey, createPublicKey, createSecretKey, type JsonWebKey, type KeyObject } from 'node:crypto';
 import { errorOf } from '../../src/index.js';
 
-/** A key with the algorithms that belong to it, the usual one first. A token has no say beyond these. */
+/** A key with the algorithms that belong to it, the usual one first. A token cannot choose any other. */
 export interface PinnedKey {
   readonly key: KeyObject;
   readonly algorithms: [string, ...string[]];

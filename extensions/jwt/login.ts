@@ -7,24 +7,24 @@ const LONGEST_WAIT = 60_000;
 
 /** One session's token in force. */
 export class Login {
-  grant: Grant;
   /** The latest `ext.token` and Authorization header that were dealt with. Clients repeat them on every message. */
   field: unknown;
   header: unknown;
   /** No fresh token is looked at before this time. */
   renewFrom = 0;
-  readonly #session: ServerSession;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(session: ServerSession, grant: Grant, field: unknown) {
-    this.#session = session;
-    this.grant = grant;
+  constructor(
+    private readonly session: ServerSession,
+    public grant: Grant,
+    field: unknown,
+  ) {
     this.field = field;
   }
 
-  /** The header of the session's latest request, unless it has been dealt with, as that of the handshake has. */
+  /** The Authorization header of the latest request, unless it has been checked already or is the handshake's. */
   get newHeader(): unknown {
-    const { context, latestContext } = this.#session;
+    const { context, latestContext } = this.session;
     const header = latestContext.headers.authorization;
     return header === this.header || header === context.headers.authorization ? undefined : header;
   }
@@ -33,8 +33,8 @@ export class Login {
   watch(): void {
     this.unwatch();
     const left = this.grant.expiresAt - Date.now();
-    if (left === Infinity || !this.#session.isConnected) return;
-    if (left <= 0) this.#session.disconnect(tokenRefusals.expired.withAdvice(HANDSHAKE_AGAIN));
+    if (left === Infinity || !this.session.isConnected) return;
+    if (left <= 0) this.session.disconnect(tokenRefusals.expired.withAdvice(HANDSHAKE_AGAIN));
     else this.#timer = setTimeout(() => this.watch(), Math.min(left, LONGEST_WAIT)).unref();
   }
 
@@ -49,15 +49,15 @@ export class Login {
     // Requests overtake each other, and a socket keeps the header that it was opened with.
     if ((grant.issuedAt ?? Infinity) < (previous.issuedAt ?? 0)) return undefined;
     this.grant = grant;
-    this.#session.reauthorize();
+    this.session.reauthorize();
     this.#dropSubscriptionsOf(previous);
     this.watch();
     return undefined;
   }
 
-  /** Those that server code made beyond the earlier token never depended on it, and stay. */
+  /** Ends the subscriptions that only the earlier token allowed. Those that server code made without its consent stay. */
   #dropSubscriptionsOf(previous: Grant): void {
-    const session = this.#session;
+    const session = this.session;
     for (const channel of session.subscriptions) {
       if (allows(this.grant, 'subscribe', channel.id) || !allows(previous, 'subscribe', channel.id)) continue;
       const notice = { channel: '/meta/unsubscribe', subscription: channel.id, successful: true };

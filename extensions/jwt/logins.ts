@@ -4,17 +4,14 @@ import { Login } from './login.js';
 import { GIVE_UP, HANDSHAKE_AGAIN, tokenRefusals } from './refusals.js';
 import type { Verify } from './verify.js';
 
-/** While the keys are out of reach the token in force holds, and messages should not each wait for them. */
+/** While the keys cannot be fetched, the current token stays valid, and a new one is tried only this often. */
 const RENEWAL_PAUSE = 10_000;
 
 /** Reads the tokens that clients send. A message that brings no new one costs a look-up and a few comparisons. */
 export class Logins {
   readonly #bySession = new WeakMap<ServerSession, Login>();
-  readonly #verify: Verify;
 
-  constructor(verify: Verify) {
-    this.#verify = verify;
-  }
+  constructor(private readonly verify: Verify) {}
 
   of(session: ServerSession): Login | undefined {
     return this.#bySession.get(session);
@@ -32,16 +29,16 @@ export class Logins {
     const renewal = this.#renew(login, fresh === field ? 'field' : 'header', fresh);
     return renewal.then((refusal) => {
       if (!refusal || message.channel !== '/meta/connect') return refusal;
-      // Clients repeat a failed connect, Faye without a pause, so a refusal has to lead somewhere.
-      const farewell = refusal.withAdvice(HANDSHAKE_AGAIN);
-      session.disconnect(farewell);
-      return farewell;
+      // Clients repeat a failed connect, Faye without a pause, so the session ends and the client handshakes again.
+      const endRefusal = refusal.withAdvice(HANDSHAKE_AGAIN);
+      session.disconnect(endRefusal);
+      return endRefusal;
     });
   }
 
   async #logIn(session: ServerSession, field: unknown): Promise<Refusal | undefined> {
     const credential = field ?? tokenIn(session.context.headers.authorization);
-    const grant = credential === undefined ? tokenRefusals.missing : await this.#verify(tokenIn(credential) ?? '');
+    const grant = credential === undefined ? tokenRefusals.missing : await this.verify(tokenIn(credential) ?? '');
     if (grant instanceof Refusal) return grant.advice ? grant : grant.withAdvice(GIVE_UP);
     session.user = grant.user;
     this.#bySession.set(session, new Login(session, grant, field));
@@ -49,7 +46,7 @@ export class Logins {
   }
 
   async #renew(login: Login, source: 'field' | 'header', credential: unknown): Promise<Refusal | undefined> {
-    const grant = await this.#verify(tokenIn(credential) ?? '');
+    const grant = await this.verify(tokenIn(credential) ?? '');
     if (grant === tokenRefusals.keysUnavailable) {
       login.renewFrom = Date.now() + RENEWAL_PAUSE;
       return undefined;

@@ -16,7 +16,7 @@ const key = z.custom<string | KeyObject>(
 
 const isOne = (...values: unknown[]): boolean => values.filter((value) => value !== undefined).length === 1;
 
-/** The options one by one, for a config that gathers them from several places. */
+/** The options without the check that one key is given, for a config that gathers them from several places. */
 export const jwtSettings = z.strictObject({
   /** Shared with whoever signs the tokens, for HS256, HS384 and HS512. */
   secret: secret.optional(),

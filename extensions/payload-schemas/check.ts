@@ -39,7 +39,7 @@ export function checkOf(pattern: string, schema: TypedSchema | JsonSchema): Chec
 
 function compile(pattern: string, schema: JsonSchema): ValidateFunction {
   const { $schema, ...keywords } = typeof schema === 'boolean' ? { $schema: undefined, allOf: [schema] } : schema;
-  // Its answer would be a promise, which is true whatever the data.
+  // An `$async` schema answers with a promise, which would count as success whatever the data.
   if ('$async' in keywords) throw errorOf('INVALID_SCHEMA', pattern, '$async is not supported');
   let problem: string | undefined;
   for (const Draft of draftsFor($schema)) {

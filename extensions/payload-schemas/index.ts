@@ -1,16 +1,7 @@
 import { z } from 'zod';
-import {
-  type BayeuxServer,
-  type ChannelListener,
-  covers,
-  errorOf,
-  type Extension,
-  isChannelId,
-  isMeta,
-  isObject,
-  parseOptions,
-  Refusal,
-} from '../../src/index.js';
+import type { BayeuxServer, ChannelListener, Extension } from '../../src/index.js';
+import { covers, errorOf, isChannelId, isMeta, isObject, parseOptions, Refusal } from '../../src/index.js';
+import { andThen, firstAnswer } from '../../src/internal.js';
 import { type Check, checkOf, isTypedSchema, type Problem } from './check.js';
 import type { Covering, DataOf, JsonSchema, SchemaTable, TypedChannel, TypedSchema } from './types.js';
 
@@ -78,11 +69,8 @@ function guard(server: BayeuxServer, check: Check): ChannelListener {
     return refusalOf(problem);
   };
   return {
-    onMessage(_, channel, message) {
-      const found = check(message.data);
-      if (!(found instanceof Promise)) return found && refuse(found, channel.id, !message.clientId);
-      return found.then((problem) => problem && refuse(problem, channel.id, !message.clientId));
-    },
+    onMessage: (_, { id }, { data, clientId }) =>
+      andThen(check(data), (problem) => problem && refuse(problem, id, !clientId)),
   };
 }
 
@@ -94,13 +82,7 @@ function refusalOf({ path, reason }: Problem): Refusal {
 
 /** Makes no promise unless a check does, so that a publish is captured at its call and keeps its place. */
 function firstProblem(checks: readonly Check[], data: unknown): ReturnType<Check> {
-  for (const [index, check] of checks.entries()) {
-    const found = check(data);
-    if (found instanceof Promise)
-      return found.then((problem) => problem ?? firstProblem(checks.slice(index + 1), data));
-    if (found) return found;
-  }
-  return undefined;
+  return firstAnswer(checks, (check) => check(data));
 }
 
 function typedChannel<Data>(server: () => BayeuxServer, id: string, checks: readonly Check[]): TypedChannel<Data> {

@@ -18,7 +18,7 @@ export type JsonSchema = Readonly<Record<string, unknown>> | boolean;
 /** Schemas by channel or wildcard. */
 export type SchemaTable = Readonly<Record<string, TypedSchema | JsonSchema>>;
 
-/** Those of `Pattern` that cover `Id`: `covers`, for the compiler. */
+/** The members of `Pattern` that cover `Id`. It does for types what `covers` does for values. */
 export type Covering<Pattern, Id extends string> = Pattern extends `${infer Parent}/**`
   ? Id extends `${Parent}/${string}`
     ? Pattern

@@ -6,7 +6,6 @@ import {
   type Extension,
   isBroadcast,
   isChannelId,
-  isObject,
   isWildcard,
   type Message,
   parseOptions,
@@ -16,7 +15,7 @@ import {
   type Transaction,
   withoutTrailingSlash,
 } from '../../src/index.js';
-import { withDeadline } from '../../src/internal.js';
+import { assertListener, withDeadline } from '../../src/internal.js';
 import { channelPattern } from '../channel-pattern.js';
 import { MemberList, signalOf, type Watcher } from './member-list.js';
 import { SessionPresence } from './session-presence.js';
@@ -95,8 +94,7 @@ export class Presence implements Extension {
   }
 
   addListener(listener: PresenceListener): void {
-    if (!isObject(listener as unknown))
-      throw errorOf('INVALID_ARGUMENT', 'the listener', 'an object such as { joined }');
+    assertListener(listener, 'joined');
     this.#listeners.add(listener);
   }
 
@@ -106,11 +104,8 @@ export class Presence implements Extension {
 
   install(server: BayeuxServer): void {
     if (this.#installed || server.extensions.some((other) => other !== this && other instanceof Presence)) {
-      throw errorOf(
-        'INVALID_ARGUMENT',
-        'the extension',
-        'one presence() of its own to each server, listing all channels,',
-      );
+      const expected = 'one presence() of its own to each server, listing all channels,';
+      throw errorOf('INVALID_ARGUMENT', 'the extension', expected);
     }
     const writer = new PresenceWriter(server, (tx, channel, change) => this.#announce(tx, channel, change));
     this.#installed = { server, writer };

@@ -13,6 +13,8 @@ export interface PresenceEntry {
   readonly user: string;
 }
 
+type Event = 'joined' | 'left';
+
 interface Member {
   readonly user: string;
   readonly nodes: string[];
@@ -42,11 +44,7 @@ export class PresenceTable {
   }
 
   /** Adds or removes an entry, and returns whether the user has thereby joined or left. A repeat changes nothing. */
-  async set(
-    node: string,
-    { channel, user }: PresenceEntry,
-    isPresent: boolean,
-  ): Promise<'joined' | 'left' | undefined> {
+  async set(node: string, { channel, user }: PresenceEntry, isPresent: boolean): Promise<Event | undefined> {
     const store = this.#store;
     const path = `${digest(channel)}/${digest(user)}`;
     const before = (await store.get<Member>(`member/${path}`))?.nodes ?? [];

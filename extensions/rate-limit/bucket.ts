@@ -5,19 +5,20 @@ export interface Rate {
 
 /** A token bucket. It refills by arithmetic when it is used, so it needs no timer. */
 export class Bucket {
-  readonly #rate: Rate;
   #tokens: number;
   #countedAt: number;
 
-  constructor(rate: Rate, now: number) {
-    this.#rate = rate;
+  constructor(
+    private readonly rate: Rate,
+    now: number,
+  ) {
     this.#tokens = rate.burst;
     this.#countedAt = now;
   }
 
   /** Milliseconds until `cost` can be taken, or 0. A cost beyond the burst takes a full bucket, and leaves a debt. */
   wait(cost: number, now: number): number {
-    const { perSecond, burst } = this.#rate;
+    const { perSecond, burst } = this.rate;
     this.#tokens = Math.min(burst, this.#tokens + ((now - this.#countedAt) * perSecond) / 1000);
     this.#countedAt = now;
     const lacking = Math.min(cost, burst) - this.#tokens;
@@ -31,21 +32,19 @@ export class Bucket {
 
 /** Buckets by key, at most `capacity` of them. When it fills, the half that has gone unused the longest is dropped. */
 export class BucketTable {
-  readonly #rate: Rate;
-  readonly #capacity: number;
   #recent = new Map<string, Bucket>();
   #older = new Map<string, Bucket>();
 
-  constructor(rate: Rate, capacity: number) {
-    this.#rate = rate;
-    this.#capacity = capacity;
-  }
+  constructor(
+    private readonly rate: Rate,
+    private readonly capacity: number,
+  ) {}
 
   get(key: string, now: number): Bucket {
     let bucket = this.#recent.get(key);
     if (bucket) return bucket;
-    bucket = this.#older.get(key) ?? new Bucket(this.#rate, now);
-    if (this.#recent.size + 1 > this.#capacity / 2) {
+    bucket = this.#older.get(key) ?? new Bucket(this.rate, now);
+    if (this.#recent.size + 1 > this.capacity / 2) {
       this.#older = this.#recent;
       this.#recent = new Map();
     }

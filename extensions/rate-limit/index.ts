@@ -1,13 +1,6 @@
 import { z } from 'zod';
-import {
-  type Advice,
-  type Extension,
-  HANDSHAKE_LATER,
-  type Message,
-  parseOptions,
-  Refusal,
-  type ServerSession,
-} from '../../src/index.js';
+import type { Advice, Extension, Message, ServerSession } from '../../src/index.js';
+import { HANDSHAKE_LATER, parseOptions, Refusal } from '../../src/index.js';
 import { addressKey } from './address-key.js';
 import { Bucket, BucketTable } from './bucket.js';
 

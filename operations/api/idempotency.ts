@@ -1,52 +1,51 @@
-// A key is stored in the same transaction as the work that it guards, so the two cannot part:
+// A key is stored in the same transaction as the work that it guards, so that neither commits without the other:
 //   key/HASH           a digest of the request that used the key
 //   due/TIME/HASH      says when the key may go
 //   round/TIME         says that there are such keys, so that a sweep need not list those that stay
 import { createHash } from 'node:crypto';
 import { type BayeuxServer, PerihelionError, type Store } from '../../src/index.js';
+import { repeat } from '../../src/internal.js';
 
 const NAMESPACE = 'idempotency';
 const SWEEP_MILLISECONDS = 60_000;
-/** A round is removed by the first digit of its hashes, to keep each task short. */
+/** The keys that expire together are removed in parts, by the first digit of their hashes, to keep each task short. */
 const PARTS = '0123456789abcdef'.split('');
 
 const digestOf = (text: string): string => createHash('sha256').update(text).digest('hex');
 
 /** A key and the request that it came with, both as digests. */
-export interface Claim {
+export interface Fingerprint {
   readonly hash: string;
   readonly digest: string;
 }
 
-export function claimOf(key: string, request: string): Claim {
+export function fingerprintOf(key: string, request: string): Fingerprint {
   return { hash: digestOf(key), digest: digestOf(request) };
 }
 
-/** The key is new, or has come with this request before, or with another. */
+/** A key is `repeated` if it has come with the same request before, and `reused` if it has come with another. */
 type KeyUse = 'first' | 'repeated' | 'reused';
 
 /** The `Idempotency-Key`s that have been used, on any node, and have not yet expired. */
 export class IdempotencyKeys {
-  readonly #server: BayeuxServer;
-  readonly #ttl: number;
   readonly #period: number;
-  #sweeper: NodeJS.Timeout | undefined;
 
-  constructor(server: BayeuxServer, ttl: number) {
-    this.#server = server;
-    this.#ttl = ttl;
+  constructor(
+    private readonly server: BayeuxServer,
+    private readonly ttl: number,
+  ) {
     this.#period = Math.min(ttl, SWEEP_MILLISECONDS);
   }
 
   /** Whether the key has been used, as the running task sees it. */
-  async useOf({ hash, digest }: Claim): Promise<KeyUse> {
+  async useOf({ hash, digest }: Fingerprint): Promise<KeyUse> {
     const known = await this.#inStore((store) => store.get(`key/${hash}`));
     return known === undefined ? 'first' : known === digest ? 'repeated' : 'reused';
   }
 
   /** Records the key, if the running task commits. */
-  record({ hash, digest }: Claim): Promise<void> {
-    const due = Math.ceil((Date.now() + this.#ttl) / this.#period) * this.#period;
+  record({ hash, digest }: Fingerprint): Promise<void> {
+    const due = Math.ceil((Date.now() + this.ttl) / this.#period) * this.#period;
     return this.#inStore(async (store) => {
       store.set(`key/${hash}`, digest);
       store.set(`due/${due}/${hash}`, true);
@@ -54,24 +53,17 @@ export class IdempotencyKeys {
     });
   }
 
-  startSweeping(): void {
-    const sweeper = setTimeout(() => {
-      void this.#sweep().then(() => this.#sweeper === sweeper && sweeper.refresh());
-    }, this.#period).unref();
-    this.#sweeper = sweeper;
+  /** Removes expired keys in the background, until the returned function is called. */
+  startSweeping(): () => void {
+    return repeat(this.#period, (isStopped) => this.#sweep(isStopped));
   }
 
-  stopSweeping(): void {
-    clearTimeout(this.#sweeper);
-    this.#sweeper = undefined;
-  }
-
-  async #sweep(): Promise<void> {
-    const server = this.#server;
+  async #sweep(isStopped: () => boolean): Promise<void> {
+    const server = this.server;
     if (server.state !== 'running' || !server.node.isAvailable) return;
     try {
       const rounds = await this.#inStore((store) => store.list<number>('round/'));
-      for (const [, due] of rounds) if (due <= Date.now() && this.#sweeper) await this.#removeRound(due);
+      for (const [, due] of rounds) if (due <= Date.now() && !isStopped()) await this.#removeRound(due);
     } catch (error) {
       const isStopping = error instanceof PerihelionError && server.state !== 'running';
       if (!isStopping) server.report(error, 'Removing expired idempotency keys');
@@ -95,6 +87,6 @@ export class IdempotencyKeys {
   }
 
   #inStore<T>(task: (store: Store) => Promise<T>): Promise<T> {
-    return this.#server.scheduler.runTask((tx) => task(tx.namespace(NAMESPACE)));
+    return this.server.scheduler.runTask((tx) => task(tx.namespace(NAMESPACE)));
   }
 }

@@ -1,22 +1,14 @@
 import type { FastifyError, FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
-import {
-  type BayeuxServer,
-  encode,
-  isKnownOutage,
-  type Message,
-  outageIn,
-  parseOptions,
-  PerihelionError,
-  Refusal,
-} from '../../src/index.js';
+import type { BayeuxServer, Message } from '../../src/index.js';
+import { encode, isKnownOutage, outageIn, parseOptions, PerihelionError, Refusal } from '../../src/index.js';
 import { mendContentType, readBody } from '../../transports/index.js';
 import { requireKey } from '../key.js';
 import { apiOptions, type HttpApiOptions, QUIET } from '../options.js';
 import { sendJson, sendProblem } from '../problem.js';
-import { type Claim, claimOf, IdempotencyKeys } from './idempotency.js';
+import { type Fingerprint, fingerprintOf, IdempotencyKeys } from './idempotency.js';
 import { apiRefusals, EntryRefusal } from './refusals.js';
 import { explain, parseBody, validatorCompiler } from './requests.js';
-import { type Call, type Objection, type Outcome, type Route, routes } from './routes.js';
+import { type ApiRefusal, type ApiResponse, type Call, type Route, routes } from './routes.js';
 import { idempotencyHeader } from './schemas.js';
 
 const ROUTE_UNKNOWN = apiRefusals.routeUnknown(routes.map(({ method, name }) => `${method} ${name}`).join(', '));
@@ -28,8 +20,9 @@ const ROUTE_UNKNOWN = apiRefusals.routeUnknown(routes.map(({ method, name }) => 
 export const httpApi: FastifyPluginAsync<HttpApiOptions> = async (fastify, options) => {
   const { server, key, idempotencyTtl, transferTimeout } = parseOptions(apiOptions, options, 'API options');
   const keys = new IdempotencyKeys(server, idempotencyTtl);
-  fastify.addHook('onReady', async () => keys.startSweeping());
-  fastify.addHook('onClose', async () => keys.stopSweeping());
+  let stopSweeping: (() => void) | undefined;
+  fastify.addHook('onReady', async () => void (stopSweeping = keys.startSweeping()));
+  fastify.addHook('onClose', async () => stopSweeping?.());
 
   fastify.addHook('onRequest', requireKey(server, key));
   fastify.addHook('onRequest', (request, _, done) => {
@@ -63,7 +56,7 @@ function addRoute(api: FastifyInstance, route: Route, server: BayeuxServer, keys
     schema: isPost ? { body: route.input, headers: idempotencyHeader } : { querystring: route.input },
     async handler(request, reply) {
       const input = isPost ? request.body : request.query;
-      const commit: Call['commit'] = (work) => commitOnce(server, keys, claimIn(request, route), reply, work);
+      const commit: Call['commit'] = (work) => commitOnce(server, keys, fingerprintIn(request, route), reply, work);
       return send(reply, server, await route.answer({ server, input, commit }));
     },
   });
@@ -72,32 +65,32 @@ function addRoute(api: FastifyInstance, route: Route, server: BayeuxServer, keys
 async function commitOnce(
   server: BayeuxServer,
   keys: IdempotencyKeys,
-  claim: Claim | undefined,
+  fingerprint: Fingerprint | undefined,
   reply: FastifyReply,
-  work: () => Promise<Objection>,
-): Promise<Objection> {
-  const outcome = await server.scheduler.runTask(async () => {
-    const use = claim ? await keys.useOf(claim) : 'first';
+  work: () => Promise<ApiRefusal>,
+): Promise<ApiRefusal> {
+  const response = await server.scheduler.runTask(async () => {
+    const use = fingerprint ? await keys.useOf(fingerprint) : 'first';
     if (use !== 'first') return use;
-    const objection = await work();
-    if (claim && !objection) await keys.record(claim);
-    return objection;
+    const refusal = await work();
+    if (fingerprint && !refusal) await keys.record(fingerprint);
+    return refusal;
   });
-  if (outcome !== 'repeated') return outcome === 'reused' ? apiRefusals.keyReused : outcome;
+  if (response !== 'repeated') return response === 'reused' ? apiRefusals.keyReused : response;
   reply.header('idempotent-replayed', 'true');
   return undefined;
 }
 
 /** The body is encoded anew, so that white space does not make it another request. */
-function claimIn({ headers, body }: FastifyRequest, { name }: Route): Claim | undefined {
+function fingerprintIn({ headers, body }: FastifyRequest, { name }: Route): Fingerprint | undefined {
   const key = headers['idempotency-key'] as string | undefined;
-  return key === undefined ? undefined : claimOf(key, name + ([body].flat() as Message[]).map(encode).join());
+  return key === undefined ? undefined : fingerprintOf(key, name + ([body].flat() as Message[]).map(encode).join());
 }
 
-function send(reply: FastifyReply, server: BayeuxServer, outcome: Outcome): FastifyReply {
-  if (typeof outcome === 'string') return sendJson(reply, outcome);
-  if (outcome instanceof EntryRefusal) return sendProblem(reply, server, outcome.refusal, outcome.index);
-  return sendProblem(outcome.code === 503 ? reply.header('retry-after', '1') : reply, server, outcome);
+function send(reply: FastifyReply, server: BayeuxServer, response: ApiResponse): FastifyReply {
+  if (typeof response === 'string') return sendJson(reply, response);
+  if (response instanceof EntryRefusal) return sendProblem(reply, server, response.refusal, response.index);
+  return sendProblem(response.code === 503 ? reply.header('retry-after', '1') : reply, server, response);
 }
 
 function refusalFor(error: FastifyError, server: BayeuxServer): Refusal | EntryRefusal {

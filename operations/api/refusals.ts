@@ -29,11 +29,8 @@ export const apiRefusals = {
 
 /** A refusal of one entry of a list. */
 export class EntryRefusal {
-  readonly refusal: Refusal;
-  readonly index: number;
-
-  constructor(refusal: Refusal, index: number) {
-    this.refusal = refusal;
-    this.index = index;
-  }
+  constructor(
+    readonly refusal: Refusal,
+    readonly index: number,
+  ) {}
 }

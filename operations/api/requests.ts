@@ -1,4 +1,4 @@
-// Reads requests within the core's limits, and words what is wrong with them.
+// Reads requests within the core's limits, and describes what is wrong with them.
 import { Ajv, type ErrorObject } from 'ajv';
 import type { FastifySchemaCompiler } from 'fastify';
 import {
@@ -40,7 +40,7 @@ export function validatorCompiler(): FastifySchemaCompiler<Schema> {
 
 /** `part` is the body, the querystring or the headers. */
 export function explain(errors: readonly Partial<ErrorObject>[], part: string): Refusal | EntryRefusal {
-  // A body that may be an entry or a list fails both ways. The error to tell is that of the way it was meant.
+  // A body may be one entry or a list, and has an error for each form. Only the one for the form it has is useful.
   const meant = errors.find(({ keyword, instancePath }) => instancePath || (keyword !== 'type' && keyword !== 'anyOf'));
   const { instancePath = '', keyword, params, message } = meant ?? errors[0] ?? {};
   const [, index, field] = /^(?:\/(\d+))?\/?(.*)$/.exec(instancePath) ?? [];

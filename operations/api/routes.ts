@@ -9,14 +9,14 @@ export interface Call {
   readonly server: BayeuxServer;
   /** The body of a POST, or the query of a GET. */
   readonly input: unknown;
-  /** Runs `work` as one task, unless the request's `Idempotency-Key` has been used. It objects before it sends. */
-  commit(this: void, work: () => Promise<Objection>): Promise<Objection>;
+  /** Runs `work` as one task, unless the request's `Idempotency-Key` has been used. It must refuse before it sends. */
+  commit(this: void, work: () => Promise<ApiRefusal>): Promise<ApiRefusal>;
 }
 
-export type Objection = Refusal | EntryRefusal | undefined;
+export type ApiRefusal = Refusal | EntryRefusal | undefined;
 
-/** JSON text, or why not. */
-export type Outcome = string | Refusal | EntryRefusal;
+/** The JSON text of a successful answer, or a refusal. */
+export type ApiResponse = string | Refusal | EntryRefusal;
 
 export interface Route {
   readonly method: 'GET' | 'POST';
@@ -24,7 +24,7 @@ export interface Route {
   readonly summary: string;
   readonly input: schemas.Schema;
   readonly output: schemas.Schema;
-  answer(call: Call): Promise<Outcome>;
+  answer(call: Call): Promise<ApiResponse>;
 }
 
 export const routes: readonly Route[] = [
@@ -56,8 +56,8 @@ export const routes: readonly Route[] = [
     output: schemas.models.Disconnected,
     async answer({ server, input, commit }) {
       const { user } = input as { user: string };
-      const objection = await commit(async () => void (await server.disconnectUser(user)));
-      return objection ?? JSON.stringify({ disconnected: user });
+      const refusal = await commit(async () => void (await server.disconnectUser(user)));
+      return refusal ?? JSON.stringify({ disconnected: user });
     },
   },
   {
@@ -93,9 +93,9 @@ export const routes: readonly Route[] = [
 ];
 
 /** Checks every entry, and only then sends them. The checks are part of the task, which gives them a deadline. */
-async function commitEntries(call: Call, verb: string, send: (entry: Message) => Promise<unknown>): Promise<Outcome> {
+async function commitEntries(call: Call, verb: string, send: (entry: Message) => unknown): Promise<ApiResponse> {
   const entries = [call.input].flat() as Message[];
-  const objection = await call.commit(async () => {
+  const refusal = await call.commit(async () => {
     for (const [index, entry] of entries.entries()) {
       const refusal = await checkEntry(call.server, entry);
       if (refusal) return new EntryRefusal(refusal, index);
@@ -103,7 +103,7 @@ async function commitEntries(call: Call, verb: string, send: (entry: Message) =>
     await Promise.all(entries.map(send));
     return undefined;
   });
-  return objection ?? JSON.stringify({ [verb]: entries.length });
+  return refusal ?? JSON.stringify({ [verb]: entries.length });
 }
 
 async function checkEntry(server: BayeuxServer, entry: Message): Promise<Refusal | undefined> {

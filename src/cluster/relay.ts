@@ -24,13 +24,7 @@ export interface EdgeEnd {
   break(): void;
 }
 
-interface Needs {
-  limits: Limits;
-  node: Node;
-  cluster: Cluster;
-  sessions: Sessions;
-  connections: Connections;
-}
+type Needs = { limits: Limits; node: Node; cluster: Cluster; sessions: Sessions; connections: Connections };
 
 /** Carries frames between the two ends of each tunnel. This node is the edge of some tunnels and the home of others. */
 export class Relay {

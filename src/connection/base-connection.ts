@@ -22,6 +22,8 @@ export interface ConnectionNeeds {
 
 /** What the three kinds of connection have in common. `Connection` describes the members. */
 export abstract class BaseConnection<P extends Peer = Peer> implements Connection {
+  abstract readonly isPersistent: boolean;
+  abstract readonly canHoldConnect: boolean;
   isAwake = false;
   session: ServerSession | undefined;
 
@@ -30,8 +32,6 @@ export abstract class BaseConnection<P extends Peer = Peer> implements Connectio
     readonly peer: P,
   ) {}
 
-  abstract get isPersistent(): boolean;
-  abstract get canHoldConnect(): boolean;
   abstract answer(exchange: Exchange, reply: EncodedMessage): void;
   abstract flush(): void;
 

@@ -13,6 +13,8 @@ const NO_PEER: Peer = {
 
 /** Connects a local session. Its replies settle promises, and its deliveries go to its listeners at once. */
 export class LocalConnection extends BaseConnection implements LocalSessionHost {
+  readonly isPersistent = true;
+  readonly canHoldConnect = false;
   readonly #idPrefix: string;
   readonly #waiting = new Map<Exchange, (reply: Message) => void>();
   #isFlushing = false;
@@ -20,14 +22,6 @@ export class LocalConnection extends BaseConnection implements LocalSessionHost 
   constructor(needs: ConnectionNeeds, idPrefix: string) {
     super(needs, NO_PEER);
     this.#idPrefix = idPrefix;
-  }
-
-  get isPersistent(): boolean {
-    return true;
-  }
-
-  get canHoldConnect(): boolean {
-    return false;
   }
 
   newSession(owner: LocalSession, previous?: ServerSession): ServerSession {

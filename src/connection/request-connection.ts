@@ -1,12 +1,7 @@
 import { refusals } from '../errors/index.js';
 import { type EncodedMessage, HANDSHAKE, type Message } from '../message/index.js';
-import {
-  type Exchange,
-  MAX_RESPONSE_BYTES,
-  type RequestHandle,
-  type RequestPeer,
-  type ServerSession,
-} from '../model/index.js';
+import type { Exchange, RequestHandle, RequestPeer, ServerSession } from '../model/index.js';
+import { MAX_RESPONSE_BYTES } from '../model/index.js';
 import { NONE } from '../util/index.js';
 import { BaseConnection } from './base-connection.js';
 
@@ -17,15 +12,12 @@ const OTHER_COOKIE =
 
 /** One HTTP request. It collects a reply to each of its messages, and then responds once. */
 export class RequestConnection extends BaseConnection<RequestPeer> implements RequestHandle {
+  readonly isPersistent = false;
   readonly #replies: EncodedMessage[] = [];
   #expected = 0;
   #answered = 0;
   #isDone = false;
   #newBrowserId: string | undefined;
-
-  get isPersistent(): boolean {
-    return false;
-  }
 
   get canHoldConnect(): boolean {
     return this.#expected === 1;

@@ -1,12 +1,7 @@
 import { Refusal, refusals } from '../errors/index.js';
 import { CONNECT, type EncodedMessage, HANDSHAKE, type Message, parseBatch } from '../message/index.js';
-import {
-  type Exchange,
-  MAX_RESPONSE_BYTES,
-  type ServerSession,
-  type SocketHandle,
-  type SocketPeer,
-} from '../model/index.js';
+import type { Exchange, ServerSession, SocketHandle, SocketPeer } from '../model/index.js';
+import { MAX_RESPONSE_BYTES } from '../model/index.js';
 import { NONE } from '../util/index.js';
 import { BaseConnection, type ConnectionNeeds } from './base-connection.js';
 
@@ -17,6 +12,8 @@ const MAX_PENDING_INPUT_BYTES = 512 * 1024;
 
 /** A socket. It serves one session at a time, and pushes that session's deliveries. */
 export class SocketConnection extends BaseConnection<SocketPeer> implements SocketHandle {
+  readonly isPersistent = true;
+  readonly canHoldConnect = true;
   #replies: EncodedMessage[] | undefined;
   #isCongested = false;
   #hasConnectReply = false;
@@ -31,14 +28,6 @@ export class SocketConnection extends BaseConnection<SocketPeer> implements Sock
     super(needs, peer);
     this.#openSockets = openSockets.add(this);
     this.#expectSession();
-  }
-
-  get isPersistent(): boolean {
-    return true;
-  }
-
-  get canHoldConnect(): boolean {
-    return true;
   }
 
   get hasLiveSession(): boolean {

@@ -1,10 +1,5 @@
-import {
-  type FanOutPlan,
-  type QueueTotals,
-  type ServerChannel,
-  type ServerSession,
-  SharedQueue,
-} from '../model/index.js';
+import type { FanOutPlan, QueueTotals, ServerChannel, ServerSession } from '../model/index.js';
+import { SharedQueue } from '../model/index.js';
 import type { Channels, Security, Subscriptions } from '../registry/index.js';
 import type { ServerSettings } from '../runtime/index.js';
 import type { Outbound, Queues } from './queues.js';

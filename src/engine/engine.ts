@@ -18,7 +18,7 @@ export interface Engine {
    * Commits take effect in the order of the calls, and many may be under way at once.
    */
   commit(commit: Commit): Promise<Conflict | undefined>;
-  /** Retained entries that follow position `after`: about `maxBytes` of them, at least one unless that is 0. */
+  /** Reads about `maxBytes` of the entries after position `after`. It reads at least one, unless `maxBytes` is 0. */
   readLog(log: Log, after: number, maxBytes: number): Promise<LogPage>;
   /** Present if several nodes can share the engine. */
   readonly cluster?: Cluster;
@@ -29,7 +29,7 @@ export type Entry = readonly [key: string, value: string];
 /** What a transaction saw and what it wants to change. `undefined` stands for a key that is absent. */
 export interface Changes {
   readonly reads: ReadonlyMap<string, string | undefined>;
-  /** By prefix, what `list` returned. */
+  /** What `list` returned, by prefix. */
   readonly lists: ReadonlyMap<string, readonly Entry[]>;
   readonly writes: ReadonlyMap<string, string | undefined>;
 }
@@ -46,7 +46,7 @@ export interface Commit extends Changes {
   committed(stamps: readonly (Stamp | undefined)[]): void;
 }
 
-/** The keys read and the prefixes listed that have changed; at least one of either. */
+/** The keys and prefixes that have changed since the transaction read them. There is at least one. */
 export interface Conflict {
   readonly keys: readonly string[];
   readonly prefixes: readonly string[];

@@ -1,7 +1,7 @@
 import type { Commit, Conflict, Stamp } from './engine.js';
 
 /** How a commit ended: with a stamp for each post that has a log, or with a conflict. */
-export type Outcome = (Stamp | undefined)[] | Conflict;
+export type CommitResult = (Stamp | undefined)[] | Conflict;
 
 /** A commit that waits for its batch. */
 export interface PendingCommit {
@@ -10,11 +10,11 @@ export interface PendingCommit {
   reject(error: unknown): void;
 }
 
-/** Tells the caller of `commit` its outcome. A caller that throws does not keep the rest of the batch waiting. */
-export function settle(pending: PendingCommit, outcome: Outcome): void {
-  if (!Array.isArray(outcome)) return pending.resolve(outcome);
+/** Tells the caller of `commit` its result. If `committed` throws, only this commit fails, not the rest of its batch. */
+export function settle(pending: PendingCommit, result: CommitResult): void {
+  if (!Array.isArray(result)) return pending.resolve(result);
   try {
-    pending.commit.committed(outcome);
+    pending.commit.committed(result);
     pending.resolve(undefined);
   } catch (error) {
     pending.reject(error);

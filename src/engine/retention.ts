@@ -1,4 +1,4 @@
-import type { Logger, MaybePromise } from '../util/index.js';
+import { type Logger, type MaybePromise, repeat } from '../util/index.js';
 
 /** How often an engine looks for entries that have grown too old, in milliseconds. */
 const SWEEP_INTERVAL = 1000;
@@ -11,38 +11,18 @@ export function expiryOf(time: number, maxAge: number): number {
   return Math.min(time + Math.ceil(maxAge), Number.MAX_SAFE_INTEGER);
 }
 
-/** Frees expired entries in the background. `step` does a bounded part, and says whether more is due. */
-export class Sweeper {
-  #timer: NodeJS.Timeout | undefined;
-  #stopped = false;
-  #failing = false;
-  readonly #step: () => MaybePromise<boolean>;
-  readonly #logger: Logger;
-
-  constructor(step: () => MaybePromise<boolean>, logger: Logger) {
-    this.#step = step;
-    this.#logger = logger;
-    this.#sweepAfter(SWEEP_INTERVAL);
-  }
-
-  stop(): void {
-    this.#stopped = true;
-    clearTimeout(this.#timer);
-  }
-
-  #sweepAfter(delay: number): void {
-    if (!this.#stopped) this.#timer = setTimeout(() => void this.#sweep(), delay).unref();
-  }
-
-  async #sweep(): Promise<void> {
-    let more = false;
+/** Frees expired entries in the background, until the returned function is called. `step` says whether more is due. */
+export function startSweeping(step: () => MaybePromise<boolean>, logger: Logger): () => void {
+  let isFailing = false;
+  return repeat(SWEEP_INTERVAL, async (isStopped) => {
     try {
-      more = await this.#step();
-      this.#failing = false;
+      const isMoreDue = await step();
+      isFailing = false;
+      return isMoreDue;
     } catch (err) {
-      if (!this.#stopped && !this.#failing) this.#logger.error({ err }, 'Expired messages could not be freed');
-      this.#failing = true;
+      if (!isStopped() && !isFailing) logger.error({ err }, 'Expired messages could not be freed');
+      isFailing = true;
+      return false;
     }
-    this.#sweepAfter(more ? 0 : SWEEP_INTERVAL);
-  }
+  });
 }

@@ -2,7 +2,7 @@ import { PerihelionError } from './error.js';
 import type { Refusal } from './refusal.js';
 import { refusals } from './refusals.js';
 
-/** Whose fault it is that work has failed which can succeed later. After `lost-answer` it may have been done. */
+/** The cause of a failure that may pass, so that the work can succeed later. After `lost-answer` it may be done. */
 export type Outage = 'store' | 'scheduler' | 'lost-answer';
 
 export function outageIn(error: unknown): Outage | undefined {
@@ -12,7 +12,7 @@ export function outageIn(error: unknown): Outage | undefined {
   return /^(REDIS|STORE)_/.test(code) ? 'store' : undefined;
 }
 
-/** The engine logs that Redis is away, once, and that says all. */
+/** True for an error that need not be logged, because the engine has logged that Redis is away. */
 export function isKnownOutage(error: unknown): boolean {
   return error instanceof PerihelionError && ['REDIS_UNAVAILABLE', 'REDIS_OUTCOME_UNKNOWN'].includes(error.code);
 }

@@ -12,7 +12,7 @@ export interface RefusalDetails {
   /** Tells the client what to do next. */
   advice?: Advice;
   ext?: Record<string, unknown>;
-  /** What to count it under in the statistics, if `text` holds a client's input. */
+  /** Its name in the statistics, which is `text` by default. Set it if `text` contains a client's input. */
   kind?: string;
 }
 
@@ -39,7 +39,7 @@ export class Refusal {
     return Object.assign(Refusal.from(this), { advice });
   }
 
-  /** @internal Also makes a refusal of one that has been through JSON. */
+  /** @internal Copies a refusal, or rebuilds one that has been through JSON. */
   static from(fields: Refusal): Refusal {
     return Object.assign(new Refusal(fields.code, fields.kind), fields);
   }

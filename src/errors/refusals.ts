@@ -13,7 +13,7 @@ const GIVE_UP: Advice = { reconnect: 'none' };
 const overLimit = (code: number, text: string, limit: string, advice?: Advice) => (value: number) =>
   new Refusal(code, text, { reason: `limits.${limit} is ${value}`, advice });
 
-/** Clients know what to do on this error string, so the cause travels beside it. */
+/** Clients recognise this exact error string, so the cause goes into `ext` and not into the string. */
 const sessionLost = (kind: string, detail = '') =>
   new Refusal(402, 'session_unknown', { kind, advice: HANDSHAKE_NOW, ext: { cause: kind + detail } });
 

@@ -8,13 +8,7 @@ import type { Backlogs } from './backlogs.js';
 import type { Logs } from './logs.js';
 import type { Start } from './retainer.js';
 
-interface Needs {
-  topics: Topics;
-  sessions: Sessions;
-  queues: Queues;
-  logs: Logs;
-  backlogs: Backlogs;
-}
+type Needs = { topics: Topics; sessions: Sessions; queues: Queues; logs: Logs; backlogs: Backlogs };
 
 export class Cursors {
   constructor(private readonly needs: Needs) {}

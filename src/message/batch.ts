@@ -3,6 +3,7 @@ import { rememberDigits } from './exact-numbers.js';
 import { CONNECT, type Message } from './message.js';
 import { isBatch } from './schemas.js';
 
+/** The server's limits have more fields than these, which is why `parseBatch` is generic. */
 interface BatchLimits {
   readonly maxBatchMessages: number;
   readonly maxJsonDepth: number;

@@ -12,6 +12,13 @@ export function encode(message: Message): string {
   }
 }
 
+/** Throws `MESSAGE_TOO_LARGE` past `maxBytes`. Numbers that come from `source` keep their digits. */
+export function encodeWithin(maxBytes: number, message: Message, source?: Message): string {
+  const json = encode(source ? carryDigits(source, message) : message);
+  if (isLongerThan(maxBytes, json)) throw errorOf('MESSAGE_TOO_LARGE', Buffer.byteLength(json), maxBytes);
+  return json;
+}
+
 /** A copy of an encoded message that server code may keep or change. */
 export function decode(json: string): Message {
   const message = JSON.parse(json) as Message;
@@ -20,7 +27,7 @@ export function decode(json: string): Message {
   return message;
 }
 
-/** What subscribers get of a publish: not the publisher's identity, nor fields that their clients would obey. */
+/** Copies a publish for its subscribers, without the publisher's ids and the fields that their clients would obey. */
 export function forwardable(publish: Message): Message {
   const delivery: Message = { channel: publish.channel, data: publish.data };
   for (const field in publish) {
@@ -31,7 +38,7 @@ export function forwardable(publish: Message): Message {
   return carryDigits(publish, delivery);
 }
 
-/** Most publishes have only these, and spare us the slower copy of all that is left. */
+/** Most publishes have only these fields, and can skip the slower copy of all the others. */
 function isPlainField(field: string): boolean {
   return field === 'channel' || field === 'data' || field === 'clientId' || field === 'id';
 }

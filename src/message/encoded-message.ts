@@ -6,7 +6,7 @@ export class EncodedMessage {
   readonly content: string | Buffer;
   /** In bytes of UTF-8. */
   readonly size: number;
-  /** How many queues hold it. While that is above zero, whatever is built from it may be needed again. */
+  /** How many queues it is in. While that is above zero, a transport may need the same bytes for another client. */
   holders = 0;
 
   constructor(json: string, size?: number) {

@@ -35,7 +35,7 @@ export function carryDigits(original: Spelled, copy: Message): Message {
   return value === undefined ? copy : Object.defineProperty(copy, SPELLINGS, { value });
 }
 
-/** Follows a message's `data` as it moves down into `data[field]`. */
+/** Call it after moving a message's `data` into `data[field]`, so that its numbers keep their digits. */
 export function nestDigits(message: Spelled, field: string): void {
   const spellings = message[SPELLINGS];
   if (isObject(spellings)) spellings.data = { [field]: spellings.data };

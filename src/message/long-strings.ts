@@ -7,21 +7,17 @@ const MAX_REST = 1 / 64;
 
 /** A string that is known to need no escaping. */
 export class Verbatim {
-  readonly text: string;
-
-  constructor(text: string) {
-    this.text = text;
-  }
+  constructor(readonly text: string) {}
 }
 
 export interface Outline {
-  /** Each long string has made way for a NUL and its number. */
+  /** The text, with each long string replaced by a NUL and its index. */
   readonly json: string;
   /** For JSON.parse: puts a `Verbatim` in those places. */
   revive(this: void, key: string, value: unknown): unknown;
 }
 
-/** Valid `json` without its long strings, if that leaves little of it. */
+/** Takes the long strings out of valid `json`. Returns `undefined` unless they make up nearly all of it. */
 export function outlineOf(json: string): Outline | undefined {
   // Without a backslash no string holds a NUL, and every quotation mark begins or ends one.
   if (json.length < LONG || json.includes('\\') || !json.isWellFormed()) return undefined;

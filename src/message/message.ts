@@ -20,6 +20,7 @@ export const CONNECT = '/meta/connect';
 export const SUBSCRIBE = '/meta/subscribe';
 export const UNSUBSCRIBE = '/meta/unsubscribe';
 export const DISCONNECT = '/meta/disconnect';
+export const META_CHANNELS = [HANDSHAKE, CONNECT, SUBSCRIBE, UNSUBSCRIBE, DISCONNECT];
 
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);

@@ -1,5 +1,5 @@
-import type { Refusal } from '../errors/index.js';
-import type { Message } from '../message/index.js';
+import { errorOf, type Refusal } from '../errors/index.js';
+import { isObject, type Message } from '../message/index.js';
 import type { ServerChannel } from './server-channel.js';
 import type { ServerSession } from './server-session.js';
 
@@ -82,3 +82,8 @@ export interface SessionListener {
 export type Service = (session: ServerSession, message: Message) => unknown;
 
 export type ChannelInitializer = (channel: ServerChannel) => void;
+
+/** A listener is an object, not a function. The error gives `method` as an example. */
+export function assertListener(listener: unknown, method: string): void {
+  if (!isObject(listener)) throw errorOf('INVALID_ARGUMENT', 'the listener', `an object such as { ${method} }`);
+}

@@ -2,29 +2,12 @@
 export { type Connection, MAX_RESPONSE_BYTES } from './connection.js';
 export { echoOf, Exchange, type Verdict } from './exchange.js';
 export { ExtensionList } from './extension-list.js';
-export type {
-  Answer,
-  ChannelInitializer,
-  ChannelListener,
-  Extension,
-  ServerListener,
-  Service,
-  SessionListener,
-  Veto,
-} from './hook-types.js';
+export * from './hook-types.js';
 export { LocalSession, type LocalSessionHost } from './local-session.js';
 export type { LogReader } from './log-reader.js';
 export { MessageQueue } from './message-queue.js';
-export type {
-  Peer,
-  RequestContext,
-  RequestHandle,
-  RequestPeer,
-  ServerTransport,
-  SocketHandle,
-  SocketPeer,
-} from './peer.js';
-export type { Operation, Permission, Policy } from './policy.js';
+export type * from './peer.js';
+export type { Authorizer, Operation, Permission, Policy } from './policy.js';
 export type { PublishOptions } from './publish-options.js';
 export { QueueTotals } from './queue-totals.js';
 export { type Sender, sessionOf } from './sender.js';

@@ -1,7 +1,6 @@
 import { errorOf } from '../errors/index.js';
-import { isObject } from '../message/index.js';
 import { excluding, including, NONE } from '../util/index.js';
-import type { ChannelListener, Service } from './hook-types.js';
+import { assertListener, type ChannelListener, type Service } from './hook-types.js';
 import type { LocalSession } from './local-session.js';
 import type { Authorizer } from './policy.js';
 import type { PublishOptions } from './publish-options.js';
@@ -133,8 +132,7 @@ export class ServerChannel {
   }
 
   addListener(listener: ChannelListener): void {
-    if (!isObject(listener as unknown))
-      throw errorOf('INVALID_ARGUMENT', 'the listener', 'an object such as { onMessage }');
+    assertListener(listener, 'onMessage');
     const setup = this.ownSetup();
     setup.listeners = including(setup.listeners, listener);
   }

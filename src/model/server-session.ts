@@ -1,10 +1,10 @@
 import { errorOf, type Refusal } from '../errors/index.js';
-import { isObject, type Message } from '../message/index.js';
+import type { Message } from '../message/index.js';
 import { excluding, including, isThenable, NONE, type Sequence } from '../util/index.js';
 import type { Connection } from './connection.js';
 import type { Exchange } from './exchange.js';
 import { ExtensionList } from './extension-list.js';
-import type { Extension, SessionListener } from './hook-types.js';
+import { assertListener, type Extension, type SessionListener } from './hook-types.js';
 import type { LocalSession } from './local-session.js';
 import type { LogReader } from './log-reader.js';
 import type { MessageQueue } from './message-queue.js';
@@ -37,14 +37,14 @@ export class ServerSession {
   rightsRevision = 0;
   /** @internal The channel that it was last allowed through a wildcard. This saves a look-up for each message. */
   lastAllowedChannel: ServerChannel | undefined;
-  /** @internal */
+  /** @internal The revision of its rights at that time. */
   lastAllowedRevision = 0;
   readonly queue: MessageQueue;
   /** @internal The connection that its deliveries take now. */
   connection: Connection | undefined;
   /** Why the session has ended, or null if it has not. */
   endReason: EndReason | null = null;
-  /** @internal */
+  /** @internal How many calls of `batch` are under way. */
   batchDepth = 0;
   /** Sends deliveries only ahead of a connect reply, which keeps their order across HTTP connections. */
   metaConnectDeliveryOnly = false;
@@ -77,25 +77,25 @@ export class ServerSession {
   browserId: string | undefined;
   /** @internal */
   heldConnect: Exchange | undefined;
-  /** @internal */
+  /** @internal Releases the held connect when its time is up. */
   holdTimer: NodeJS.Timeout | undefined;
-  /** @internal */
+  /** @internal The delay that `holdTimer` was made with. */
   holdTimeout = 0;
-  /** @internal */
+  /** @internal True once its handshake has succeeded. */
   wasAdded = false;
   /** @internal True once it has sent a connect. */
   hasConnected = false;
-  /** @internal What the client was last advised. */
+  /** @internal The timeout that the client was last advised of. */
   advisedTimeout = -1;
-  /** @internal */
+  /** @internal The interval that the client was last advised of. */
   advisedInterval = -1;
-  /** @internal On the clock of `performance.now()`, which does not jump. */
+  /** @internal A time on the clock of `performance.now()`, which does not jump. */
   expiresAt = Infinity;
-  /** @internal */
+  /** @internal The timer that sends its lazy messages. */
   lazy: { readonly timer: NodeJS.Timeout; readonly deadline: number } | undefined;
   /** @internal The answer to its next connect, once it has ended. */
   endRefusal: Refusal | undefined;
-  /** @internal */
+  /** @internal The bytes that it has reserved in the heap budget. */
   heapCost = 0;
   readonly #host: SessionHost;
   #user: string | null = null;
@@ -171,8 +171,7 @@ export class ServerSession {
   }
 
   addListener(listener: SessionListener): void {
-    if (!isObject(listener as unknown))
-      throw errorOf('INVALID_ARGUMENT', 'the listener', 'an object such as { removed }');
+    assertListener(listener, 'removed');
     this.#setHooks(this.extensionList, including(this.listeners, listener));
   }
 

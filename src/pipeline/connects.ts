@@ -5,13 +5,7 @@ import type { Hooks, ServerSettings } from '../runtime/index.js';
 import { MAX_DELAY } from '../util/index.js';
 import type { Replies } from './replies.js';
 
-interface Needs {
-  settings: ServerSettings;
-  hooks: Hooks;
-  timeouts: Timeouts;
-  browsers: Browsers;
-  replies: Replies;
-}
+type Needs = { settings: ServerSettings; hooks: Hooks; timeouts: Timeouts; browsers: Browsers; replies: Replies };
 
 /** Handles `/meta/connect`, the heartbeat. It holds a connect, answers it with advice, and restarts the expiry. */
 export class Connects {
@@ -35,7 +29,8 @@ export class Connects {
     const shouldHold = canHold && session.hasConnected && timeout > 0 && !hasMessages;
     session.hasConnected = true;
     if (!shouldHold) return void this.#completeCycle(exchange, session);
-    if (blocksBrowser(connection) && !this.needs.browsers.mayHold(session)) return this.#tellToPoll(exchange, session);
+    if (blocksBrowser(connection) && !this.needs.browsers.mayHold(session.browserId))
+      return this.#tellToPoll(exchange, session);
     return void this.#hold(exchange, session, timeout);
   }
 
@@ -92,7 +87,7 @@ export class Connects {
     session.heldConnect = exchange;
     this.#startTimer(session, Math.min(timeout, MAX_DELAY));
     session.expiresAt = Infinity;
-    if (blocksBrowser(exchange.connection)) browsers.countHeld(session, 1);
+    if (blocksBrowser(exchange.connection)) browsers.countHeld(session.browserId, 1);
     if (session.queue.isDue) exchange.connection.wake();
     if (session.listeners.length === 0) return;
     hooks.tell('A session listener', session.listeners, (each) => each.suspended?.(session, exchange.message, timeout));
@@ -113,7 +108,7 @@ export class Connects {
     const { hooks, browsers } = this.needs;
     const exchange = session.heldConnect;
     session.heldConnect = undefined;
-    if (blocksBrowser(exchange.connection)) browsers.countHeld(session, -1);
+    if (blocksBrowser(exchange.connection)) browsers.countHeld(session.browserId, -1);
     hooks.tell('A session listener', session.listeners, (each) => each.resumed?.(session, exchange.message, timedOut));
     return exchange;
   }

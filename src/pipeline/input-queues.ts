@@ -13,13 +13,7 @@ const OVERHEAD_BYTES = 200;
 const MAX_COMMITS_IN_FLIGHT = 1024;
 const LARGE_BATCH_BYTES = 16 * 1024;
 
-interface Needs {
-  limits: Limits;
-  heap: HeapBudget;
-  publisher: Publisher;
-  pipeline: Pipeline;
-  replies: Replies;
-}
+type Needs = { limits: Limits; heap: HeapBudget; publisher: Publisher; pipeline: Pipeline; replies: Replies };
 
 /**
  * Keeps each session's messages in order. A session has an input queue only while one of its messages waits for a

@@ -5,7 +5,7 @@ import type { Committer, ListenersAnswer, Publisher, Screened, Screening } from 
 import { type Denial, refusalFor } from '../registry/index.js';
 import type { Hooks } from '../runtime/index.js';
 import { andThen } from '../util/index.js';
-import { channelFor, type ChannelNeeds } from './channel-for.js';
+import { type ChannelNeeds, createChannelFor } from './create-channel.js';
 import type { Services } from './services.js';
 
 interface Needs extends ChannelNeeds {
@@ -29,8 +29,10 @@ export class Publishes {
 
   handle(exchange: Exchange, session: ServerSession): Verdict {
     const { message } = exchange;
-    if (isWildcard(message.channel)) return refusals.publishDenied('wildcard_channel');
-    const channel = channelFor(this.needs, session, message.channel, message, refusals.channelCreateDenied);
+    const id = message.channel;
+    if (isWildcard(id)) return refusals.publishDenied('wildcard_channel');
+    const channel =
+      this.needs.channels.get(id) ?? createChannelFor(this.needs, session, id, message, refusals.channelCreateDenied);
     return andThen(channel, this.#authorize, { exchange, session });
   }
 

@@ -5,7 +5,7 @@ import type { Exchange, ServerSession, Verdict } from '../model/index.js';
 import type { Committer } from '../publish/index.js';
 import { refusalFor, type Subscriptions, type Topics } from '../registry/index.js';
 import { andThen, firstAnswer } from '../util/index.js';
-import { channelFor, type ChannelNeeds } from './channel-for.js';
+import { type ChannelNeeds, createChannelFor } from './create-channel.js';
 
 interface Needs extends ChannelNeeds {
   topics: Topics;
@@ -38,10 +38,12 @@ export class Subscribes {
   }
 
   #subscribeTo(exchange: Exchange, session: ServerSession, id: string): Verdict {
-    const { subscriptions, security, limits, heap, logs } = this.needs;
+    const { subscriptions, security, limits, heap, logs, channels } = this.needs;
     if (!subscriptions.hasRoom(session, id)) return refusals.tooManySubscriptions(limits.maxSubscriptions);
     if (heap.isSpent) return refusals.serverFull;
-    return andThen(channelFor(this.needs, session, id, exchange.message, refusals.createDenied), (channel) => {
+    const found =
+      channels.get(id) ?? createChannelFor(this.needs, session, id, exchange.message, refusals.createDenied);
+    return andThen(found, (channel) => {
       if (channel instanceof Refusal) return channel;
       return andThen(security.check('subscribe', session, channel, exchange.message), (denial) => {
         if (denial !== undefined) return refusalFor(denial, refusals.subscribeDenied);

@@ -5,13 +5,7 @@ import type { Hooks, Node } from '../runtime/index.js';
 import { currentTransaction, type Effect, outside, type Scheduler } from '../scheduler/index.js';
 import { addToCount, Fifo, type MaybePromise, Sequence } from '../util/index.js';
 
-interface Needs {
-  node: Node;
-  hooks: Hooks;
-  scheduler: Scheduler;
-  topics: Topics;
-  queues: Queues;
-}
+type Needs = { node: Node; hooks: Hooks; scheduler: Scheduler; topics: Topics; queues: Queues };
 
 /** Commits effects, and applies them in commit order. Everything that clients can observe comes through here. */
 export class Committer {
@@ -52,12 +46,12 @@ export class Committer {
   /** Commits one effect. Returns a promise only if the effect has to be stored or sent to other nodes. */
   commit(effect: Effect): Promise<unknown> | undefined {
     if (!effect.post) return void this.committed(effect, undefined);
-    return this.#commitInEngine(NO_CHANGES, [effect], false);
+    return this.#submit(NO_CHANGES, [effect], false);
   }
 
   commitTransaction(changes: Changes, effects: readonly Effect[]): Promise<Conflict | undefined> {
     const { node, topics } = this.needs;
-    const commit = this.#commitInEngine(changes, effects, true);
+    const commit = this.#submit(changes, effects, true);
     if (!node.isClustered || effects.length === 0) return commit;
     // A subscription that the task has made must be in force on every node by the time the task settles.
     return commit.then(async (conflict) => conflict ?? void (await topics.followingAll()));
@@ -80,11 +74,7 @@ export class Committer {
     });
   }
 
-  async #commitInEngine(
-    changes: Changes,
-    effects: readonly Effect[],
-    isFromTask: boolean,
-  ): Promise<Conflict | undefined> {
+  async #submit(changes: Changes, effects: readonly Effect[], isFromTask: boolean): Promise<Conflict | undefined> {
     const { node, hooks } = this.needs;
     const engine = await node.engine();
     const startedAt = performance.now();

@@ -8,13 +8,8 @@ import type { Channels, Sessions, Subscriptions } from '../registry/index.js';
 import type { Node } from '../runtime/index.js';
 import type { Effect } from '../scheduler/index.js';
 import { andThen, type MaybePromise, NONE } from '../util/index.js';
-import {
-  type Address,
-  type Instruction,
-  type PublishInstruction,
-  type SessionInstruction,
-  topicsOf,
-} from './instructions.js';
+import type { Address, Instruction, PublishInstruction, SessionInstruction } from './instructions.js';
+import { topicsOf } from './instructions.js';
 import type { Screening } from './screening.js';
 
 interface Needs {

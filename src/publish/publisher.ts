@@ -1,17 +1,7 @@
 import type { Queues } from '../delivery/index.js';
 import { errorOf } from '../errors/index.js';
 import type { Logs } from '../log/index.js';
-import {
-  carryDigits,
-  decode,
-  encode,
-  isBroadcast,
-  isLongerThan,
-  isMeta,
-  isService,
-  isWildcard,
-  type Message,
-} from '../message/index.js';
+import { decode, encodeWithin, isBroadcast, isMeta, isService, isWildcard, type Message } from '../message/index.js';
 import { type PublishOptions, type Sender, type ServerChannel, type ServerSession, sessionOf } from '../model/index.js';
 import type { Channels } from '../registry/index.js';
 import type { Limits, Node } from '../runtime/index.js';
@@ -78,10 +68,7 @@ export class Publisher {
 
   /** Encodes a message from server code, so that later changes to its data reach nobody. */
   capture(message: Message, source?: Message): string {
-    const json = encode(source ? carryDigits(source, message) : message);
-    const limit = this.needs.limits.maxSessionQueueBytes;
-    if (isLongerThan(limit, json)) throw errorOf('MESSAGE_TOO_LARGE', Buffer.byteLength(json), limit);
-    return json;
+    return encodeWithin(this.needs.limits.maxSessionQueueBytes, message, source);
   }
 
   /** Commits an instruction for sessions, or adds it to the running task. */

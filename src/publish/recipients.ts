@@ -5,10 +5,7 @@ import type { Channels } from '../registry/index.js';
 import type { Address, SessionInstruction } from './instructions.js';
 import type { Publisher } from './publisher.js';
 
-interface Needs {
-  channels: Channels;
-  publisher: Publisher;
-}
+type Needs = { channels: Channels; publisher: Publisher };
 
 /**
  * Sessions named by user or by id, on whichever nodes they live. Sessions that do not exist are skipped.

@@ -16,12 +16,7 @@ export interface SignalHeader {
   readonly name: string;
 }
 
-interface Needs {
-  node: Node;
-  hooks: Hooks;
-  topics: Topics;
-  committer: Committer;
-}
+type Needs = { node: Node; hooks: Hooks; topics: Topics; committer: Committer };
 
 /** Text that an extension sends to its copies on every node, in commit order. No client can see or forge it. */
 export class Signals {

@@ -3,12 +3,7 @@ import type { ServerSession } from '../model/index.js';
 import type { Channels, Subscriptions, Topics } from '../registry/index.js';
 import type { Committer } from './committer.js';
 
-interface Needs {
-  topics: Topics;
-  channels: Channels;
-  subscriptions: Subscriptions;
-  committer: Committer;
-}
+type Needs = { topics: Topics; channels: Channels; subscriptions: Subscriptions; committer: Committer };
 
 /** Subscribes and unsubscribes sessions for server code. Inside a task, the change is made when the task commits. */
 export class Subscriber {

@@ -1,5 +1,4 @@
 import type { Post } from '../engine/index.js';
-import type { ServerSession } from '../model/index.js';
 import type { Node, ServerSettings } from '../runtime/index.js';
 import { NONE } from '../util/index.js';
 import { browserTopic, type Topics } from './topics.js';
@@ -13,6 +12,9 @@ export interface BrowserReport {
   /** True if the browser is new to that node, which then needs the others' reports. */
   readonly isFirst: boolean;
 }
+
+/** A session that has no browser cookie has no id, and is not counted. */
+type BrowserId = string | undefined;
 
 interface Browser {
   sessions: number;
@@ -31,11 +33,11 @@ interface Needs {
 
 /** Counts the connects that each browser has held over HTTP, because a browser opens few connections to one host. */
 export class Browsers {
-  readonly #byId = new Map<string | undefined, Browser>();
+  readonly #byId = new Map<BrowserId, Browser>();
 
   constructor(private readonly needs: Needs) {}
 
-  sessionAdded({ browserId }: ServerSession): void {
+  sessionAdded(browserId: BrowserId): void {
     if (browserId === undefined) return;
     const known = this.#byId.get(browserId);
     if (known) return void known.sessions++;
@@ -44,14 +46,14 @@ export class Browsers {
     this.#report(browserId, 0, true);
   }
 
-  sessionRemoved({ browserId }: ServerSession): void {
+  sessionRemoved(browserId: BrowserId): void {
     const browser = this.#byId.get(browserId);
     if (browserId === undefined || !browser || --browser.sessions > 0) return;
     this.#byId.delete(browserId);
     this.needs.topics.unfollow(browserTopic(browserId));
   }
 
-  mayHold({ browserId }: ServerSession): boolean {
+  mayHold(browserId: BrowserId): boolean {
     const { settings, node } = this.needs;
     if (settings.maxSessionsPerBrowser < 0) return true;
     const browser = this.#byId.get(browserId);
@@ -60,7 +62,7 @@ export class Browsers {
     return held < settings.maxSessionsPerBrowser;
   }
 
-  countHeld({ browserId }: ServerSession, change: number): void {
+  countHeld(browserId: BrowserId, change: number): void {
     const browser = this.#byId.get(browserId);
     if (browserId === undefined || !browser) return;
     browser.held += change;

@@ -1,28 +1,12 @@
 import { errorOf } from '../errors/index.js';
-import {
-  CONNECT,
-  DISCONNECT,
-  HANDSHAKE,
-  isChannelId,
-  isWildcard,
-  SUBSCRIBE,
-  UNSUBSCRIBE,
-  wildcardsOver,
-  withoutTrailingSlash,
-} from '../message/index.js';
+import { isChannelId, isWildcard, META_CHANNELS, wildcardsOver, withoutTrailingSlash } from '../message/index.js';
 import { type ChannelHost, type ChannelInitializer, ServerChannel } from '../model/index.js';
 import { HEAP_COST, type HeapBudget, type Hooks, type Limits } from '../runtime/index.js';
 import { inSlices, NONE } from '../util/index.js';
 
-const META_CHANNELS = [HANDSHAKE, CONNECT, SUBSCRIBE, UNSUBSCRIBE, DISCONNECT];
 const SWEEPS_TO_LIVE = 3;
 
-interface Needs {
-  limits: Limits;
-  hooks: Hooks;
-  heap: HeapBudget;
-  host: ChannelHost;
-}
+type Needs = { limits: Limits; hooks: Hooks; heap: HeapBudget; host: ChannelHost };
 
 /** All the channels of a server, by id. */
 export class Channels {

@@ -1,17 +1,17 @@
 import { errorOf, Refusal, refusals } from '../errors/index.js';
 import { isMeta, isObject, type Message } from '../message/index.js';
-import type { Operation, Permission, Policy, ServerChannel, ServerSession } from '../model/index.js';
+import type { Authorizer, Operation, Permission, Policy, ServerChannel, ServerSession } from '../model/index.js';
 import type { Hooks } from '../runtime/index.js';
 import { andThen, excluding, firstAnswer, including, type MaybePromise, NONE } from '../util/index.js';
 import type { Channels } from './channels.js';
 
 const BY_POLICY = 'denied_by_security_policy';
 const NOT_GRANTED = 'denied_by_not_granting';
-
 const POLICY_METHODS = ['canHandshake', 'canCreate', 'canSubscribe', 'canPublish'];
 
 /** Why something is not allowed: a reason to put in the operation's usual error, or a hook's own refusal. */
 export type Denial = string | Refusal;
+type Decision = MaybePromise<Denial | undefined>;
 
 /** Decides what a session may do. It asks the policies first, and then the authorizers. */
 export class Security<Server = unknown> {
@@ -57,7 +57,7 @@ export class Security<Server = unknown> {
     return andThen(denial, (denial) => (typeof denial === 'string' ? refusals.handshakeDenied : denial));
   }
 
-  checkCreate(session: ServerSession, id: string, message: Message): MaybePromise<Denial | undefined> {
+  checkCreate(session: ServerSession, id: string, message: Message): Decision {
     if (isMeta(id) && !session.isLocalSession) return BY_POLICY;
     if (this.isOpen) return undefined;
     const { server, channels } = this.needs;
@@ -72,7 +72,7 @@ export class Security<Server = unknown> {
     session: ServerSession,
     channel: ServerChannel,
     message: Message,
-  ): MaybePromise<Denial | undefined> {
+  ): Decision {
     if (isMeta(channel.id) && !session.isLocalSession) return BY_POLICY;
     if (this.isOpen) return undefined;
     const { server, channels } = this.needs;
@@ -90,10 +90,7 @@ export class Security<Server = unknown> {
     this.revision++;
   }
 
-  #askPolicies(
-    method: keyof Policy<Server>,
-    ask: (policy: Policy<Server>) => Permission,
-  ): MaybePromise<Denial | undefined> {
+  #askPolicies(method: keyof Policy<Server>, ask: (policy: Policy<Server>) => Permission): Decision {
     return firstAnswer(this.#policies, (policy) =>
       policy[method] ? andThen(this.needs.hooks.ask(method, policy, ask), denialIn) : undefined,
     );
@@ -105,20 +102,19 @@ export class Security<Server = unknown> {
     id: string,
     session: ServerSession,
     message: Message,
-  ): MaybePromise<Denial | undefined> {
+  ): Decision {
     if (this.#authorizers === 0) return undefined;
     const authorizers = channels.flatMap((channel) => channel.authorizers);
     let isGranted = authorizers.length === 0;
-    const denial = firstAnswer(authorizers, (authorizer) =>
-      andThen(
-        this.needs.hooks.ask('An authorizer', authorizer, () => authorizer(operation, id, session, message)),
-        (answer) => {
-          if (answer === 'grant') isGranted = true;
-          if (answer === 'grant' || answer === 'ignore' || answer === undefined) return undefined;
-          // Any other answer denies, and so does an authorizer that has failed.
-          return isObject(answer) && typeof answer.deny === 'string' ? answer.deny : 'denied_by_authorizer';
-        },
-      ),
+    const ask = (authorizer: Authorizer): unknown => authorizer(operation, id, session, message);
+    const denialBy = (answer: unknown): Denial | undefined => {
+      if (answer === 'grant') isGranted = true;
+      if (answer === 'grant' || answer === 'ignore' || answer === undefined) return undefined;
+      // Any other answer denies, and so does an authorizer that has failed.
+      return isObject(answer) && typeof answer.deny === 'string' ? answer.deny : 'denied_by_authorizer';
+    };
+    const denial = firstAnswer(authorizers, (each) =>
+      andThen(this.needs.hooks.ask('An authorizer', each, ask), denialBy),
     );
     return andThen(denial, (denial) => denial ?? (isGranted ? undefined : NOT_GRANTED));
   }

@@ -1,13 +1,6 @@
 import { type Refusal, refusals } from '../errors/index.js';
-import {
-  type EndReason,
-  type LocalSession,
-  MessageQueue,
-  type Peer,
-  type QueueTotals,
-  ServerSession,
-  type SessionHost,
-} from '../model/index.js';
+import type { EndReason, LocalSession, Peer, QueueTotals, SessionHost } from '../model/index.js';
+import { MessageQueue, ServerSession } from '../model/index.js';
 import { type HeapBudget, heapCostOfSession, type Hooks, type Node, type ServerSettings } from '../runtime/index.js';
 import { inSlices, NONE } from '../util/index.js';
 import type { Browsers } from './browsers.js';
@@ -100,7 +93,7 @@ export class Sessions {
     session.wasAdded = true;
     heap.reserve((session.heapCost = heapCostOfSession(session.context)));
     this.#rememberUser(session);
-    browsers.sessionAdded(session);
+    browsers.sessionAdded(session.browserId);
     timeouts.restartExpiry(session);
     hooks.tell('A sessionAdded listener', hooks.listeners, (each) => session.hasEnded || each.sessionAdded?.(session));
     hooks.tell('A session listener', session.listeners, (each) => session.hasEnded || each.added?.(session));
@@ -139,7 +132,7 @@ export class Sessions {
     if (wasAdded) {
       heap.reserve(-session.heapCost);
       this.#forgetUser(session, session.user);
-      browsers.sessionRemoved(session);
+      browsers.sessionRemoved(session.browserId);
       hooks.tell('A sessionRemoved listener', hooks.listeners, (listener) => listener.sessionRemoved?.(session, end));
     }
     for (const channel of session.channels) subscriptions.remove(session, channel);

@@ -4,13 +4,7 @@ import { HEAP_COST, type HeapBudget, type Hooks, type Limits } from '../runtime/
 import type { Channels } from './channels.js';
 import type { Topics } from './topics.js';
 
-interface Needs {
-  limits: Limits;
-  hooks: Hooks;
-  heap: HeapBudget;
-  topics: Topics;
-  channels: Channels;
-}
+type Needs = { limits: Limits; hooks: Hooks; heap: HeapBudget; topics: Topics; channels: Channels };
 
 /** Keeps both sides of every subscription, the channel's and the session's, and tells the cluster. */
 export class Subscriptions {

@@ -1,15 +1,8 @@
 import { errorOf, Refusal, refusals } from '../errors/index.js';
 import { type Answer, ExtensionList, type ServerListener, type Veto } from '../model/index.js';
 import { outside } from '../scheduler/index.js';
-import {
-  consoleLogger,
-  isThenable,
-  type Logger,
-  LogLimit,
-  type MaybePromise,
-  NONE,
-  withDeadline,
-} from '../util/index.js';
+import type { Logger, MaybePromise } from '../util/index.js';
+import { consoleLogger, isThenable, LogLimit, NONE, withDeadline } from '../util/index.js';
 
 /** Calls users' code, so that nothing it throws, rejects or leaves hanging can harm the server. */
 export class Hooks {

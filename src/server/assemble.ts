@@ -21,32 +21,12 @@ import { Counters, HeapBudget, Hooks, Node, type ServerSettings } from '../runti
 import { Scheduler, type SchedulerHost } from '../scheduler/index.js';
 import { Lifecycle } from './lifecycle.js';
 
-/** The parts that `BayeuxServer` calls. No other part ever sees this list. */
-export interface Parts<Server> {
-  readonly settings: ServerSettings;
-  readonly node: Node;
-  readonly hooks: Hooks;
-  readonly counters: Counters;
-  readonly totals: QueueTotals;
-  readonly scheduler: Scheduler;
-  readonly sessions: Sessions;
-  readonly channels: Channels;
-  readonly security: Security<Server>;
-  readonly logs: Logs;
-  readonly publisher: Publisher;
-  readonly signals: Signals;
-  readonly services: Services;
-  readonly handshakes: Handshakes;
-  readonly connections: Connections;
-  readonly router: Router;
-  readonly lifecycle: Lifecycle;
-}
-
 /**
  * Builds the parts of a server from the lowest layer up, and hands each what it needs. Every call from a lower
- * layer to a higher one is an arrow function here, which reaches a part that is built further down in this function.
+ * layer to a higher one is an arrow function here. Only `BayeuxServer` gets the parts that this returns.
  */
-export function assemble<Server>(server: Server, settings: ServerSettings, engine: Engine): Parts<Server> {
+// oxlint-disable-next-line typescript/explicit-module-boundary-types -- the type would only repeat the last statement
+export function assemble<Server>(server: Server, settings: ServerSettings, engine: Engine) {
   // scheduler, model and runtime
   const { limits } = settings;
   const schedulerHost: SchedulerHost = {

@@ -1,31 +1,32 @@
 import { memoryEngine } from '../engine/index.js';
 import { errorOf, type Refusal } from '../errors/index.js';
 import type { History, Retainer } from '../log/index.js';
-import { isObject, isService, withoutTrailingSlash } from '../message/index.js';
-import type {
-  ChannelInitializer,
-  Extension,
-  LocalSession,
-  PublishOptions,
-  RequestHandle,
-  RequestPeer,
-  ServerChannel,
-  ServerListener,
-  ServerSession,
-  Service,
-  SocketHandle,
-  SocketPeer,
+import { isService, withoutTrailingSlash } from '../message/index.js';
+import {
+  assertListener,
+  type ChannelInitializer,
+  type Extension,
+  type LocalSession,
+  type PublishOptions,
+  type RequestHandle,
+  type RequestPeer,
+  type ServerChannel,
+  type ServerListener,
+  type ServerSession,
+  type Service,
+  type SocketHandle,
+  type SocketPeer,
 } from '../model/index.js';
 import { type Address, Recipients, type Signals } from '../publish/index.js';
 import type { NodeInfo, ServerSettings, ServerState, Statistics } from '../runtime/index.js';
 import type { Scheduler } from '../scheduler/index.js';
 import { consoleLogger, excluding, including, type Logger, parseOptions } from '../util/index.js';
-import { assemble, type Parts } from './assemble.js';
+import { assemble } from './assemble.js';
 import { type SecurityPolicy, type ServerOptions, serverOptions } from './options.js';
 
 /** A Bayeux server: its sessions, channels and hooks. Transports bring it clients; see `perihelion/fastify`. */
 export class BayeuxServer {
-  readonly #parts: Parts<BayeuxServer>;
+  readonly #parts: ReturnType<typeof assemble<BayeuxServer>>;
 
   constructor(options: ServerOptions = {}) {
     const parsed = parseOptions(serverOptions, options, 'server options');
@@ -134,8 +135,7 @@ export class BayeuxServer {
   }
 
   addListener(listener: ServerListener): void {
-    if (!isObject(listener as unknown))
-      throw errorOf('INVALID_ARGUMENT', 'the listener', 'an object such as { sessionAdded }');
+    assertListener(listener, 'sessionAdded');
     this.#parts.hooks.listeners = including(this.#parts.hooks.listeners, listener);
   }
 

@@ -6,7 +6,7 @@ import type { InputQueues, Services } from '../pipeline/index.js';
 import type { Channels, Sessions } from '../registry/index.js';
 import type { Hooks, Node, ServerSettings } from '../runtime/index.js';
 import { outside, type Scheduler } from '../scheduler/index.js';
-import { inSlices, Sequence, withDeadline } from '../util/index.js';
+import { inSlices, repeat, Sequence, withDeadline } from '../util/index.js';
 
 /** How long each step of a stop may take, so that no client or hook can hold it up. */
 const STOP_TIMEOUTS = { messages: 2500, messagesAndTasks: 5000, queues: 1000, listeners: 2000 };
@@ -28,7 +28,7 @@ interface Needs {
 /** Starts and stops a server. While the server runs, it sweeps away expired sessions and unused channels. */
 export class Lifecycle {
   readonly #startsAndStops = new Sequence();
-  #sweeper: NodeJS.Timeout | undefined;
+  #stopSweeping: (() => void) | undefined;
 
   constructor(private readonly needs: Needs) {}
 
@@ -46,7 +46,7 @@ export class Lifecycle {
   }
 
   async #start(): Promise<void> {
-    const { scheduler, hooks, node } = this.needs;
+    const { settings, scheduler, hooks, node } = this.needs;
     if (node.state === 'running') return;
     if (node.state === 'stopped') node.renewId();
     node.state = 'starting';
@@ -59,14 +59,14 @@ export class Lifecycle {
       throw error;
     }
     node.state = 'running';
-    this.#sweepLater();
+    this.#stopSweeping = repeat(settings.sweepPeriod, () => this.#sweep());
   }
 
   async #stop(): Promise<void> {
     const { scheduler, sessions, connections, inputQueues, services, node, relay, hooks } = this.needs;
     if (node.state === 'stopped') return;
     node.state = 'stopping';
-    clearTimeout(this.#sweeper);
+    this.#stopSweeping?.();
     const deadline = performance.now() + STOP_TIMEOUTS.messagesAndTasks;
     await until(() => inputQueues.isIdle && services.isIdle, STOP_TIMEOUTS.messages);
     await withDeadline(scheduler.idle(), deadline - performance.now());
@@ -94,17 +94,11 @@ export class Lifecycle {
     return waiting.length === 0;
   }
 
-  #sweepLater(): void {
-    this.#sweeper = setTimeout(() => void this.#sweep(), this.needs.settings.sweepPeriod).unref();
-  }
-
   async #sweep(): Promise<void> {
-    const { sessions, channels, connections, node } = this.needs;
-    const sweeper = this.#sweeper;
+    const { sessions, channels, connections } = this.needs;
     await sessions.sweep();
     await channels.sweep();
     await connections.sweep();
-    if (node.state === 'running' && this.#sweeper === sweeper) this.#sweepLater();
   }
 }
 

@@ -8,6 +8,7 @@ export { LogLimit } from './log-limit.js';
 export { andThen, firstAnswer, isThenable, type MaybePromise } from './maybe-promise.js';
 export { MAX_DELAY, milliseconds, parseOptions } from './options.js';
 export { randomId } from './random-id.js';
+export { repeat } from './repeat.js';
 export { coalesced, Sequence } from './sequence.js';
 export { compareKeys, lowestThat } from './sorted.js';
 export { inSlices, TimeSlice } from './time-slice.js';

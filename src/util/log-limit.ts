@@ -1,9 +1,9 @@
 const PERIOD_MILLISECONDS = 60_000;
 const MAX_ALIKE = 50;
-/** Messages and causes can quote what a client has sent. */
+/** Messages and causes can quote what a client has sent, so the number of different ones needs a bound. */
 const MAX_KINDS = 200;
 
-/** Keeps what clients can cause at will from flooding the log. */
+/** Keeps clients from flooding the log with lines that they can cause at will. */
 export class LogLimit {
   readonly #counts = new Map<string, number>();
   #periodEnd = 0;

@@ -1,8 +1,8 @@
 export type Reaction<Value, Next> = ((value: Value) => Next | PromiseLike<Next>) | null | undefined;
 
 /**
- * Stands for the promise that `watch` gives, and calls that only once someone waits for it or adds a callback.
- * Until then there is no rejection that could go unhandled, and its maker knows that nobody would hear of one.
+ * A lazy promise. It calls `watch` only when someone awaits it or adds a callback, and then follows what that returns.
+ * Until then no rejection can go unhandled, and the code that made it knows that nobody is waiting for the result.
  */
 export class WatchedPromise<T> extends Promise<T> {
   readonly #watch: () => Promise<T>;

@@ -1,6 +1,6 @@
 // For every read Node allocates a buffer, which then passes through the socket's stream and that of the
 // frame parser in `ws`. For a short message this costs more than handling it. So all sockets read into one
-// buffer, and whole text frames are taken straight from there. Anything else goes to `ws` as ever.
+// buffer, and whole text frames are taken straight from there. Anything else is passed to `ws`.
 import { isUtf8 } from 'node:buffer';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
@@ -33,7 +33,7 @@ type Reading = Duplex & {
   [option: symbol]: unknown;
 };
 
-/** Does nothing with TLS, or if Node's sockets are no longer as we know them. */
+/** Does nothing with TLS, or on a version of Node whose sockets lack the private fields that this needs. */
 export function readDirectly(stream: Duplex, reader: FrameReader): void {
   const socket = stream as Reading;
   if (!BUFFER || !CALLBACK || socket.encrypted || socket[BUFFER] !== null || !socket._handle?.useUserBuffer) return;
@@ -49,7 +49,7 @@ function onRead(this: Reading, length: number): boolean {
   let at = 0;
   for (let next; at < length && reader.isBetweenMessages && (next = takeFrame(at, length, reader)) > at;) at = next;
   if (at === length) return true;
-  // Not from Node's pool, of which each byte that trickles in could keep a slab alive.
+  // This avoids Node's pool. There, each byte that a client sends slowly could keep a whole slab in memory.
   const rest = Buffer.allocUnsafeSlow(length - at);
   shared.copy(rest, 0, at, length);
   return this.push(rest);

@@ -1,6 +1,6 @@
-// A poll's response is small, whole, and but for its length has the head of the one before. Node would
-// build that head anew, and take the body through a corked stream as three chunks. It still makes the
-// first head of each second and sees every response to its end; only the bytes go the short way.
+// The response to a poll is small, and its head differs from the previous one only in the length. Node would build
+// each head anew, and pass the body through a corked stream as three chunks. Here Node builds one head a second,
+// which is then reused, and the bytes are written straight to the socket. Node still finishes every response.
 import { ServerResponse } from 'node:http';
 import { borrow, descriptorOf, writeSoon } from './direct-write.js';
 
@@ -9,7 +9,7 @@ const MAX_DIRECT_BYTES = 32 * 1024;
 
 type Response = ServerResponse & { _header?: unknown; _headerSent?: boolean; maxRequestsOnConnectionReached?: boolean };
 
-/** The head of an endpoint's ordinary response, around its length. It is valid while its `Date` is. */
+/** The head of an ordinary response, split around its length. It is valid for the second that its `Date` names. */
 export class UsualHead {
   #second = 0;
   #before = '';
@@ -52,13 +52,13 @@ export function endDirectly(response: Response, size: number, fill: (target: Buf
 
 const currentSecond = (): number => Math.floor(Date.now() / 1000);
 
-/** Not HTTP/2, not a test's stand-in, and not wrapped by middleware that compresses or records the response. */
+/** False for HTTP/2, for an injected request, and if middleware has wrapped the response to compress or record it. */
 function isUntouched(response: Response): boolean {
   const { prototype } = ServerResponse;
   return response._headerSent === false && response.end === prototype.end && response.writeHead === prototype.writeHead;
 }
 
-/** Making its head would decide nothing about the connection, which stays open. */
+/** True if the connection stays open after this response, so that its head needs no decision from Node. */
 function isOrdinary(response: Response): boolean {
   return (
     isUntouched(response) &&

@@ -2,7 +2,7 @@
 // though an idle TCP socket is a non-blocking descriptor that `writeSync` serves without them.
 import { writeSync, writevSync } from 'node:fs';
 import type { Duplex } from 'node:stream';
-import { Row } from './row.js';
+import { Batcher } from './batcher.js';
 
 type Handled = Duplex & { _handle?: { fd?: number } | null; encrypted?: boolean };
 
@@ -12,9 +12,9 @@ interface Write {
   readonly bytes: Buffer;
 }
 
-const pending = new Row(write, (callback) => process.nextTick(callback));
+const pending = new Batcher(write, (callback) => process.nextTick(callback));
 
-/** What is for one socket only is built here, which spares the collector a buffer per socket and turn. */
+/** Bytes for a single socket are built here. That saves allocating a buffer for each socket in each turn. */
 const arena = Buffer.allocUnsafeSlow(128 * 1024);
 let arenaUsed = 0;
 
@@ -26,7 +26,7 @@ export function descriptorOf(stream: Handled): number {
   return stream.encrypted ? -1 : (stream._handle?.fd ?? -1);
 }
 
-/** Memory that must go to `writeSoon` or `writeNow` before any more is borrowed. */
+/** Returns memory that is reused later. Pass it to `writeSoon` or `writeNow` before you borrow any more. */
 export function borrow(size: number): Buffer {
   if (size > arena.length / 2) return Buffer.allocUnsafe(size);
   if (arenaUsed + size > arena.length) writePending();
@@ -34,7 +34,7 @@ export function borrow(size: number): Buffer {
   return arena.subarray(arenaUsed, (arenaUsed += size));
 }
 
-/** The bytes in a form that can be kept. */
+/** Copies the bytes if they are borrowed, so that they can be kept. */
 function keep(bytes: Buffer): Buffer {
   return bytes.buffer === arena.buffer ? Buffer.from(bytes) : bytes;
 }
@@ -45,7 +45,7 @@ export function writeSoon(stream: Duplex, descriptor: number, bytes: Buffer): vo
 }
 
 export function writePending(): void {
-  pending.serveAll();
+  pending.flush();
 }
 
 /** As `stream.write` for each piece. The stream's length then says what the kernel has not taken. */
@@ -55,7 +55,7 @@ export function writeNow(stream: Duplex, descriptor: number, pieces: readonly Bu
   try {
     if (descriptor >= 0 && stream.writable && stream.writableLength === 0) written = writevSync(descriptor, pieces);
   } catch {
-    // As below.
+    // The stream deals with a full buffer or a broken connection, when it is given the bytes below.
   }
   if (written === pieces.reduce((size, piece) => size + piece.length, 0)) return;
   stream.cork();

@@ -2,31 +2,30 @@
 // frame a message anew for each, and write header and payload apart.
 import type { EncodedMessage } from '../../src/index.js';
 import { borrow } from './direct-write.js';
-import { arraySize, writeArray } from './json-array.js';
-import { type Run, sharedRun } from './shared-runs.js';
+import { arraySize, type Messages, type Shared, writeArray } from './json-array.js';
+import { sharedBytesOf } from './shared-bytes.js';
 
-/** CometD's Java client refuses a message over 64 KiB. One of ours that is larger than this travels alone. */
+/** CometD's Java client refuses a message over 64 KiB. A message over this size gets a frame of its own. */
 const MAX_FRAME_BYTES = 32 * 1024;
 const FINAL_TEXT_FRAME = 0x81;
 const END_OF_ARRAY = Buffer.from(']');
 
-type Messages = readonly EncodedMessage[];
-
 /** The text frames that hold these messages as JSON arrays. A lone piece is a small frame, and may be borrowed. */
 export function framesOf(deliveries: Messages, replies: Messages): readonly Buffer[] {
-  const run = sharedRun(deliveries);
-  if (!run || replies.length > 0) {
-    if (arraySize(deliveries, replies, run) <= MAX_FRAME_BYTES) return [frameOf(deliveries, replies, run, borrow)];
+  const shared = sharedBytesOf(deliveries);
+  if (!shared || replies.length > 0) {
+    if (arraySize(deliveries, replies, shared) <= MAX_FRAME_BYTES)
+      return [frameOf(deliveries, replies, shared, borrow)];
   }
-  const pieces = run ? (run.frames ??= piecesOf(deliveries)) : piecesOf(deliveries);
+  const pieces = shared ? (shared.frames ??= piecesOf(deliveries)) : piecesOf(deliveries);
   return replies.length > 0 ? pieces.concat(piecesOf(replies)) : pieces;
 }
 
-function frameOf(deliveries: Messages, replies: Messages, run: Run | undefined, allocate: typeof borrow): Buffer {
-  const size = arraySize(deliveries, replies, run);
+function frameOf(deliveries: Messages, replies: Messages, shared: Shared, allocate: typeof borrow): Buffer {
+  const size = arraySize(deliveries, replies, shared);
   const frame = allocate(headerSizeFor(size) + size);
   writeHeader(frame, size);
-  writeArray(deliveries, replies, run, frame, frame.length - size);
+  writeArray(deliveries, replies, shared, frame, frame.length - size);
   return frame;
 }
 
@@ -35,7 +34,7 @@ function piecesOf(messages: Messages): Buffer[] {
     const content = group[0]?.content;
     if (typeof content !== 'object' || content.length < MAX_FRAME_BYTES)
       return frameOf(group, [], undefined, (size) => Buffer.allocUnsafe(size));
-    // A message that travels alone is bytes already, and is sent as they are.
+    // A message that fills a frame by itself is stored as bytes already, which are sent without a copy.
     const start = Buffer.allocUnsafe(headerSizeFor(content.length + 2) + 1).fill('[');
     writeHeader(start, content.length + 2);
     return [start, content, END_OF_ARRAY];

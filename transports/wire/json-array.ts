@@ -1,40 +1,36 @@
 import type { EncodedMessage } from '../../src/index.js';
-import { joinedSize, type Run, writeJoined } from './shared-runs.js';
+import { joinedSize, type SharedBytes, writeJoined } from './shared-bytes.js';
 
 const OPEN = 0x5b;
 const COMMA = 0x2c;
 const CLOSE = 0x5d;
 
-type Messages = readonly EncodedMessage[];
+export type Messages = readonly EncodedMessage[];
+/** The bytes of the deliveries, if other connections get the same ones. */
+export type Shared = SharedBytes | undefined;
 
-export function arraySize(deliveries: Messages, replies: Messages, run: Run | undefined): number {
+export function arraySize(deliveries: Messages, replies: Messages, shared: Shared): number {
   const comma = deliveries.length > 0 && replies.length > 0 ? 1 : 0;
-  return 2 + (run ? run.bytes.length : joinedSize(deliveries)) + comma + joinedSize(replies);
+  return 2 + (shared ? shared.bytes.length : joinedSize(deliveries)) + comma + joinedSize(replies);
 }
 
-/** Writes `[deliveries..., replies...]` at `offset`. `run` holds the deliveries' bytes, if they are shared. */
-export function writeArray(
-  deliveries: Messages,
-  replies: Messages,
-  run: Run | undefined,
-  target: Buffer,
-  offset: number,
-): void {
-  target[offset++] = OPEN;
-  if (run) target.set(run.bytes, offset);
-  offset = run ? offset + run.bytes.length : writeJoined(deliveries, target, offset);
-  if (deliveries.length > 0 && replies.length > 0) target[offset++] = COMMA;
-  target[writeJoined(replies, target, offset)] = CLOSE;
+/** Writes `[deliveries..., replies...]` at the offset `at`. */
+export function writeArray(deliveries: Messages, replies: Messages, shared: Shared, target: Buffer, at: number): void {
+  target[at++] = OPEN;
+  if (shared) target.set(shared.bytes, at);
+  at = shared ? at + shared.bytes.length : writeJoined(deliveries, target, at);
+  if (deliveries.length > 0 && replies.length > 0) target[at++] = COMMA;
+  target[writeJoined(replies, target, at)] = CLOSE;
 }
 
-/** The same bytes as buffers that can be kept. Shared deliveries are one of them, not copied. */
-export function arrayPieces(deliveries: Messages, replies: Messages, run: Run | undefined): Buffer[] {
-  const own = run ? [] : deliveries;
+/** Returns what `writeArray` writes, as buffers that can be kept. Shared bytes are not copied. */
+export function arrayPieces(deliveries: Messages, replies: Messages, shared: Shared): Buffer[] {
+  const own = shared ? [] : deliveries;
   const bytes = Buffer.allocUnsafe(arraySize(own, replies, undefined));
   writeArray(own, replies, undefined, bytes, 0);
-  if (!run) return [bytes];
-  if (replies.length === 0) return [bytes.subarray(0, 1), run.bytes, bytes.subarray(1)];
+  if (!shared) return [bytes];
+  if (replies.length === 0) return [bytes.subarray(0, 1), shared.bytes, bytes.subarray(1)];
   // The replies' opening bracket becomes the comma in front of them.
   bytes[0] = COMMA;
-  return [Buffer.of(OPEN), run.bytes, bytes];
+  return [Buffer.of(OPEN), shared.bytes, bytes];
 }

@@ -17,14 +17,14 @@ type Internals = WebSocket & { _socket: Duplex & { _httpMessage?: ServerResponse
 export const streamOf = (ws: WebSocket): Duplex => (ws as Internals)._socket;
 export const parserOf = (ws: WebSocket): Parser => (ws as Internals)._receiver;
 
-/** The options of `ws` may be the host's, so ours go on each socket's parser. */
+/** The host app may have set the options of `ws`, so our limits are set on each socket's parser. */
 export function limitInput(parser: Parser, maxBytes: number): void {
   parser._maxPayload = maxBytes;
   // Each chunk of a frame that trickles in takes a hundred bytes of heap.
   parser._maxBufferedChunks = Math.max(1024, maxBytes / 64);
 }
 
-/** Whether it has no part of a frame or of a message. */
+/** True if the parser is not in the middle of a frame or of a message. */
 export function isIdle({ _state, _bufferedBytes, _fragmented }: Parser): boolean {
   return _state === 0 && _bufferedBytes === 0 && _fragmented === 0;
 }

@@ -40,9 +40,9 @@ export async function openFolder(folder: string): Promise<OpenFolder> {
       noSubdir: false,
       encoding: 'string',
       keyEncoding: 'binary',
-      // With it, a commit would resolve before it is on disk.
+      // If this were on, a commit would resolve before it is on disk.
       overlappingSync: false,
-      // With it, a failed commit also rejects a promise that nobody can handle, which ends the process.
+      // If this were on, a failed commit would also reject a promise that nobody can handle, which ends the process.
       eventTurnBatching: false,
     });
     checkFormat(tree, folder);

@@ -3,7 +3,7 @@ import { z } from 'zod';
 import { errorOf } from '../../errors/index.js';
 import { parseOptions } from '../../util/index.js';
 import type { Commit, Conflict, Engine, EngineHost, Entry, Log, LogPage } from '../engine.js';
-import { Sweeper } from '../retention.js';
+import { startSweeping } from '../retention.js';
 import { explain, type OpenFolder, openFolder } from './folder.js';
 import { LmdbStore } from './store.js';
 
@@ -20,24 +20,21 @@ export function lmdbEngine(options: LmdbOptions): Engine {
 }
 
 class LmdbEngine implements Engine {
-  readonly #path: string;
-  #open: { folder: OpenFolder; store: LmdbStore; sweeper: Sweeper } | undefined;
+  #open: { folder: OpenFolder; store: LmdbStore; stopSweeping: () => void } | undefined;
 
-  constructor(path: string) {
-    this.#path = path;
-  }
+  constructor(private readonly path: string) {}
 
   async open({ logger }: EngineHost): Promise<void> {
-    const folder = await openFolder(this.#path);
-    const store = new LmdbStore(folder.tree, this.#path);
-    this.#open = { folder, store, sweeper: new Sweeper(() => store.sweep(), logger) };
+    const folder = await openFolder(this.path);
+    const store = new LmdbStore(folder.tree, this.path);
+    this.#open = { folder, store, stopSweeping: startSweeping(() => store.sweep(), logger) };
   }
 
   async close(): Promise<void> {
     if (!this.#open) return;
-    const { folder, store, sweeper } = this.#open;
+    const { folder, store, stopSweeping } = this.#open;
     this.#open = undefined;
-    sweeper.stop();
+    stopSweeping();
     await store.settled();
     await folder.close();
   }
@@ -63,7 +60,7 @@ class LmdbEngine implements Engine {
     try {
       return read(this.#open.store);
     } catch (error) {
-      throw explain(error, this.#path);
+      throw explain(error, this.path);
     }
   }
 }

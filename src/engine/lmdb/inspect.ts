@@ -16,10 +16,10 @@ const [BRANCH_PAGE, LEAF_PAGE, META_PAGE] = [1, 2, 8];
 const OVERFLOW_NODE = 1;
 const NO_PAGE = 2 ** 64;
 
-/** Keeps opening quick: of a larger file, only the upper levels of the trees are checked. */
+/** In a larger file only the upper levels of the trees are checked, so that opening stays quick. */
 const MAX_PAGES_CHECKED = 2048;
 
-/** What is wrong with `file`, unless it is absent, empty or looks sound. Nobody may be writing to it. */
+/** Describes the damage in `file`, if it finds any. A missing or empty file is sound. Nobody may be writing to it. */
 export function findDamage(file: string): string | undefined {
   if (!LAYOUT_IS_KNOWN) return undefined;
   let descriptor: number;
@@ -56,10 +56,11 @@ function problemIn(descriptor: number): string | undefined {
   const pending = [numberAt(meta, META.freeRoot), numberAt(meta, META.root)].filter((root) => root !== NO_PAGE);
   const page = Buffer.alloc(pageSize);
   for (const number of pending) {
-    const links = number < pageCount ? linksOf(read(page, number * pageSize), number) : { children: [], reach: number };
-    if (!links) return `page ${number} has been overwritten`;
-    if (links.reach >= pageCount) return 'it has been cut short';
-    pending.push(...links.children.slice(0, Math.max(0, limit - pending.length)));
+    const references =
+      number < pageCount ? referencesOf(read(page, number * pageSize), number) : { children: [], reach: number };
+    if (!references) return `page ${number} has been overwritten`;
+    if (references.reach >= pageCount) return 'it has been cut short';
+    pending.push(...references.children.slice(0, Math.max(0, limit - pending.length)));
   }
   return undefined;
 }
@@ -76,8 +77,8 @@ function isMeta(page: Buffer): boolean {
   );
 }
 
-/** The pages below a page of a tree, and the highest page that it refers to. Nothing if it is not such a page. */
-function linksOf(page: Buffer, number: number): { children: number[]; reach: number } | undefined {
+/** Returns a tree page's children, and the highest page that it refers to. Returns `undefined` for any other page. */
+function referencesOf(page: Buffer, number: number): { children: number[]; reach: number } | undefined {
   const kind = page.readUInt16LE(PAGE.flags) & 0xff;
   const pointersEnd = PAGE.header + page.readUInt16LE(PAGE.pointerBytes);
   if (numberAt(page, PAGE.number) !== number || pointersEnd > page.length) return undefined;

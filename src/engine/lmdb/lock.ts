@@ -1,5 +1,5 @@
-// Node has no file locks, but LMDB does: it lists the readers of a file, and the kernel vouches for each
-// with a lock that ends with its process. So the owner of a folder is the only reader of an empty file in it.
+// Node has no file locks, but LMDB does. It lists the readers of a file, and backs each entry with a kernel lock that
+// ends with its process. So a server owns a folder by being the only reader of an empty LMDB file in it.
 // No process id is trusted, which would go wrong after a reboot or between containers.
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
@@ -28,7 +28,7 @@ export async function lockFolder(folder: string): Promise<() => Promise<void>> {
     if (!rival) return () => file.close();
     await file.close();
     if (attempt === ATTEMPTS) throw errorOf('STORE_LOCKED', folder, rival);
-    // Two that start together see each other, and both step back.
+    // Two servers that start together see each other, and both let go. A random pause lets one of them win.
     await sleep(Math.random() * 100);
   }
 }

@@ -10,9 +10,9 @@ const VISIT_COST = 10;
 interface Head {
   first: number;
   last: number;
-  /** Of the newest entry. */
+  /** The time of the newest entry. */
   time: number;
-  /** As of the last append. */
+  /** The retention that the last append asked for. */
   retention: Retention;
   /** Its time in the schedule, while it has entries. */
   sweepAt: number | null;
@@ -20,13 +20,12 @@ interface Head {
 
 /** One channel's log, for the length of one LMDB transaction. */
 export class StoredLog {
-  readonly #tree: Tree;
-  readonly #id: Buffer;
   readonly #head: Head;
 
-  constructor(tree: Tree, id: Buffer) {
-    this.#tree = tree;
-    this.#id = id;
+  constructor(
+    private readonly tree: Tree,
+    private readonly id: Buffer,
+  ) {
     const stored = tree.get(headKey(id));
     this.#head = stored
       ? (JSON.parse(stored) as Head)
@@ -52,12 +51,12 @@ export class StoredLog {
     }
   }
 
-  /** Call `save` after the last one. */
+  /** Call `save` after the last append of a transaction. */
   append({ maxAge, maxMessages }: Retention, body: string, now: number): Stamp {
     const head = this.#head;
     const position = ++head.last;
     const time = (head.time = Math.max(head.time, now));
-    this.#tree.putSync(entryKey(this.#id, position), `${time} ${body}`);
+    this.tree.putSync(entryKey(this.id, position), `${time} ${body}`);
     if (position - head.first >= maxMessages) this.#removeOldest();
     const changed = head.retention.maxAge !== maxAge || head.retention.maxMessages !== maxMessages;
     if (changed) head.retention = { maxAge, maxMessages };
@@ -67,7 +66,7 @@ export class StoredLog {
   }
 
   save(): void {
-    this.#tree.putSync(headKey(this.#id), JSON.stringify(this.#head));
+    this.tree.putSync(headKey(this.id), JSON.stringify(this.#head));
   }
 
   read(retention: Retention, after: number, maxBytes: number): LogPage {
@@ -77,8 +76,8 @@ export class StoredLog {
     let position = Math.max(after + 1, first);
     if (position > last || maxBytes <= 0) return { entries, first, last };
     let bytes = 0;
-    const range = { start: entryKey(this.#id, position), end: entryKey(this.#id, last + 1) };
-    for (const { value } of this.#tree.getRange(range)) {
+    const range = { start: entryKey(this.id, position), end: entryKey(this.id, last + 1) };
+    for (const { value } of this.tree.getRange(range)) {
       const space = value.indexOf(' ');
       entries.push({ position: position++, time: Number(value.slice(0, space)), body: value.slice(space + 1) });
       bytes += value.length - space - 1;
@@ -107,16 +106,16 @@ export class StoredLog {
   }
 
   #removeOldest(): void {
-    this.#tree.removeSync(entryKey(this.#id, this.#head.first++));
+    this.tree.removeSync(entryKey(this.id, this.#head.first++));
   }
 
   #schedule(time: number | null): void {
-    if (this.#head.sweepAt !== null) this.#tree.removeSync(scheduleKey(this.#head.sweepAt, this.#id));
-    if (time !== null) this.#tree.putSync(scheduleKey(time, this.#id), '');
+    if (this.#head.sweepAt !== null) this.tree.removeSync(scheduleKey(this.#head.sweepAt, this.id));
+    if (time !== null) this.tree.putSync(scheduleKey(time, this.id), '');
     this.#head.sweepAt = time;
   }
 
   #timeOf(position: number): number {
-    return Number.parseInt(this.#tree.get(entryKey(this.#id, position))!, 10);
+    return Number.parseInt(this.tree.get(entryKey(this.id, position))!, 10);
   }
 }

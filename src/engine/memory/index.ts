@@ -2,7 +2,7 @@ import btree from 'sorted-btree';
 import { compareKeys } from '../../util/index.js';
 import { findConflict, type Snapshot } from '../conflict.js';
 import type { Commit, Conflict, Engine, EngineHost, Entry, Log, LogPage } from '../engine.js';
-import { Sweeper } from '../retention.js';
+import { startSweeping } from '../retention.js';
 import { MemoryLogs } from './logs.js';
 
 /** An engine that keeps everything in this process. Its contents last as long as the object, through `close` too. */
@@ -13,15 +13,15 @@ export function memoryEngine(): Engine {
 class MemoryEngine implements Engine {
   readonly #values = new MemoryValues();
   readonly #logs = new MemoryLogs();
-  #sweeper: Sweeper | undefined;
+  #stopSweeping: (() => void) | undefined;
 
   async open({ logger }: EngineHost): Promise<void> {
-    this.#sweeper ??= new Sweeper(() => this.#logs.sweep(), logger);
+    this.#stopSweeping ??= startSweeping(() => this.#logs.sweep(), logger);
   }
 
   async close(): Promise<void> {
-    this.#sweeper?.stop();
-    this.#sweeper = undefined;
+    this.#stopSweeping?.();
+    this.#stopSweeping = undefined;
   }
 
   async get(key: string): Promise<string | undefined> {

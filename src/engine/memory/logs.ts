@@ -6,7 +6,7 @@ import { expiryOf, SWEEP_STEP } from '../retention.js';
 const TIME_DIGITS = String(Number.MAX_SAFE_INTEGER).length;
 
 /** One channel's log. It outlives its entries, because positions are never reused. */
-interface Kept {
+interface MemoryLog {
   /** By position, from `first` to `last`. */
   readonly entries: Map<number, LogEntry>;
   first: number;
@@ -14,25 +14,25 @@ interface Kept {
   time: number;
   maxAge: number;
   /** Its key in the schedule, while it has entries. */
-  appointment: string | undefined;
+  scheduleKey: string | undefined;
 }
 
 export class MemoryLogs {
-  readonly #logs = new Map<string, Kept>();
+  readonly #logs = new Map<string, MemoryLog>();
   /** When each log is next to be swept: the time in digits, then the channel. */
   readonly #schedule = new btree.default<string, void>();
 
   append({ channel, maxAge, maxMessages }: Log, body: string): Stamp {
     let log = this.#logs.get(channel);
     if (!log) {
-      log = { entries: new Map(), first: 1, last: 0, time: 0, maxAge, appointment: undefined };
+      log = { entries: new Map(), first: 1, last: 0, time: 0, maxAge, scheduleKey: undefined };
       this.#logs.set(channel, log);
     }
     const position = ++log.last;
     const time = (log.time = Math.max(log.time, Date.now()));
     log.entries.set(position, { position, time, body });
     while (log.entries.size > maxMessages) log.entries.delete(log.first++);
-    if (log.appointment === undefined || log.maxAge !== maxAge) {
+    if (log.scheduleKey === undefined || log.maxAge !== maxAge) {
       log.maxAge = maxAge;
       this.#reschedule(channel, log);
     }
@@ -69,16 +69,16 @@ export class MemoryLogs {
     return true;
   }
 
-  #reschedule(channel: string, log: Kept): void {
-    if (log.appointment !== undefined) this.#schedule.delete(log.appointment);
-    log.appointment = undefined;
+  #reschedule(channel: string, log: MemoryLog): void {
+    if (log.scheduleKey !== undefined) this.#schedule.delete(log.scheduleKey);
+    log.scheduleKey = undefined;
     if (log.entries.size === 0) return;
-    log.appointment = String(expiryOfOldest(log)).padStart(TIME_DIGITS, '0') + channel;
-    this.#schedule.set(log.appointment);
+    log.scheduleKey = String(expiryOfOldest(log)).padStart(TIME_DIGITS, '0') + channel;
+    this.#schedule.set(log.scheduleKey);
   }
 }
 
-function expiryOfOldest(log: Kept): number {
+function expiryOfOldest(log: MemoryLog): number {
   const oldest = log.entries.get(log.first);
   return oldest ? expiryOf(oldest.time, log.maxAge) : Infinity;
 }

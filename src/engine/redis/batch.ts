@@ -2,21 +2,21 @@
 // What a script costs grows with its arguments far more than with their length. So commits that cannot
 // conflict share a step, and unretained posts to the same topics share an argument.
 import type { Commit, Conflict, Post, Retention } from '../engine.js';
-import type { Outcome, PendingCommit } from '../pending-commit.js';
-import { type BatchOutcome, frameStartOf, stampOf } from './inbox.js';
+import type { CommitResult, PendingCommit } from '../pending-commit.js';
+import { type BatchResult, frameStartOf, stampOf } from './inbox.js';
 
-/** Keep a script short, since Redis serves nobody else while it runs. One commit alone may exceed them. */
+/** These keep a script short, since Redis serves nobody else while it runs. A single commit may exceed them. */
 const MAX_ARGUMENTS = 4000;
 const MAX_CHARACTERS = 512 * 1024;
 
 interface Step {
-  /** In arguments. */
+  /** How many arguments the step takes. */
   length: number;
   readonly reads: number;
-  /** The number of entries in each. */
+  /** The number of entries in each list that was read. */
   readonly lists: number[];
   writes: number;
-  /** For each parcel of posts, its route and its retention: indexes from 1, and 0 for no retention. */
+  /** Two numbers for each group of posts: the indexes of its route and of its retention, from 1. 0 is no retention. */
   readonly parcels: number[];
 }
 
@@ -34,7 +34,6 @@ class Numbering<Item> {
 
 /** Commits that go to Redis in one script call. */
 export class Batch {
-  readonly number: number;
   readonly commits: PendingCommit[] = [];
   readonly #stepOfCommit: number[] = [];
   readonly #steps: Step[] = [];
@@ -45,9 +44,7 @@ export class Batch {
   #lastRoute: { topics: readonly string[]; number: number } | undefined;
   #characters = 0;
 
-  constructor(number: number) {
-    this.number = number;
-  }
+  constructor(readonly number: number) {}
 
   get isFull(): boolean {
     return this.#texts.length + this.#topics.items.length >= MAX_ARGUMENTS || this.#characters >= MAX_CHARACTERS;
@@ -87,7 +84,7 @@ export class Batch {
   }
 
   /** What became of each commit. */
-  outcomesIn({ stamps, conflicts }: BatchOutcome): Outcome[] {
+  resultsIn({ stamps, conflicts }: BatchResult): CommitResult[] {
     const ids = stamps.split(' ');
     let next = 0;
     return this.commits.map(({ commit }, index) => {

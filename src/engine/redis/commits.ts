@@ -3,7 +3,7 @@ import { Fifo } from '../../util/index.js';
 import type { Commit, Conflict } from '../engine.js';
 import { type PendingCommit, settle } from '../pending-commit.js';
 import { Batch } from './batch.js';
-import type { BatchOutcome, Welcome } from './inbox.js';
+import type { BatchResult, Welcome } from './inbox.js';
 import type { Link } from './link.js';
 import { placeOf, type RedisSettings } from './options.js';
 import { scripts } from './script.js';
@@ -13,10 +13,9 @@ const FAILED_MIDWAY = /user_script/;
 
 /**
  * The commits of one node. One batch is under way at a time, and what arrives meanwhile forms the next.
- * That keeps their order whatever happens to the connection, and leaves just one outcome to ask for after it.
+ * That keeps their order whatever happens to the connection. After a break, only one batch can be in doubt.
  */
 export class Commits {
-  readonly #settings: RedisSettings;
   readonly #waiting = new Fifo<PendingCommit>();
   #link: Link | undefined;
   #sent: Batch | undefined;
@@ -29,9 +28,7 @@ export class Commits {
   #deadline: NodeJS.Timeout | undefined;
   #onIdle: (() => void) | undefined;
 
-  constructor(settings: RedisSettings) {
-    this.#settings = settings;
-  }
+  constructor(private readonly settings: RedisSettings) {}
 
   add(commit: Commit): Promise<Conflict | undefined> {
     return new Promise((resolve, reject) => {
@@ -46,21 +43,21 @@ export class Commits {
     this.#sendNext();
   }
 
-  confirm(outcome: BatchOutcome): void {
+  confirm(outcome: BatchResult): void {
     const batch = this.#sent;
     if (batch?.number !== outcome.batch) return;
     this.#lastApplied = batch.number;
     // The next batch leaves first, so that Redis works on it while this one is delivered.
     this.#finish();
-    batch.outcomesIn(outcome).forEach((result, index) => settle(batch.commits[index]!, result));
+    batch.resultsIn(outcome).forEach((result, index) => settle(batch.commits[index]!, result));
   }
 
-  /** Fails what has not been sent. What has is given some time for `recover`. */
+  /** Fails the commits that have not been sent. The batch that has been sent waits a while for `recover`. */
   linkBroke(failure: PerihelionError): void {
     this.#link = undefined;
     while (this.#waiting.length > 0) this.#waiting.shift()!.reject(failure);
     if (!this.#sent) return this.#onIdle?.();
-    const { timeout } = this.#settings;
+    const { timeout } = this.settings;
     if (this.#onIdle) this.#abandon('the connection broke as the server stopped');
     else this.#deadline = setTimeout(() => this.#abandon(`no connection for ${timeout} ms`), timeout);
   }
@@ -76,11 +73,11 @@ export class Commits {
     return !this.areRememberedIn(record) && (this.#abandoned !== undefined || this.#sent?.hasPosts === true);
   }
 
-  /** Settles the batch that was under way by `record`, which is final: the old link is fenced off. */
+  /** Settles the batch that was in doubt, by what Redis has on `record`. That is final, as the old link is fenced off. */
   recover(record: Welcome, current: Welcome): void {
     if (record.outcome) this.confirm(record.outcome);
     if (this.areRememberedIn(record)) {
-      this.#fail(errorOf('REDIS_UNAVAILABLE', placeOf(this.#settings), 'the connection broke'));
+      this.#fail(errorOf('REDIS_UNAVAILABLE', placeOf(this.settings), 'the connection broke'));
     } else {
       this.#abandon('Redis came back without its latest data');
     }
@@ -109,7 +106,7 @@ export class Commits {
     void this.#send(batch, this.#link);
   }
 
-  /** Only a refusal is handled here. The outcome comes through the inbox, in its place among others' posts. */
+  /** Only a refusal is handled here. The result comes through the inbox, in order with the posts of other nodes. */
   async #send(batch: Batch, link: Link): Promise<void> {
     try {
       if (!(await link.runAsNode(scripts.commit, batch.toArguments())) && this.#sent === batch)
@@ -125,7 +122,7 @@ export class Commits {
 
   #abandon(reason: string, cause?: unknown): void {
     if (this.#sent?.hasPosts) this.#abandoned = this.#sent.number;
-    const error = errorOf('REDIS_OUTCOME_UNKNOWN', placeOf(this.#settings), reason);
+    const error = errorOf('REDIS_OUTCOME_UNKNOWN', placeOf(this.settings), reason);
     this.#fail(cause ? error.causedBy(cause) : error);
   }
 

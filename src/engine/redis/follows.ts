@@ -3,7 +3,7 @@ import { coalesced } from '../../util/index.js';
 import type { Link } from './link.js';
 import { scripts } from './script.js';
 
-/** The topics that a node follows. Changes go to Redis in batches, one at a time, so the last word holds. */
+/** The topics that a node follows. Changes go to Redis one batch at a time, so the latest change always wins. */
 export class Follows {
   readonly #topics = new Set<string>();
   readonly #changed = new Set<string>();

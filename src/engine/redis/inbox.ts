@@ -11,29 +11,29 @@ export interface InboxMessage {
 export interface Notice {
   readonly welcome?: Welcome;
   readonly roster?: Roster;
-  readonly outcome?: BatchOutcome;
+  readonly outcome?: BatchResult;
 }
 
 export interface Welcome {
   readonly leaseLost?: true;
   /** False if Redis has no record of the node: it is new, or Redis has lost its data. */
   readonly remembered: boolean;
-  /** Of the node's last batch. */
-  readonly outcome?: BatchOutcome;
+  /** The result of the node's last batch. */
+  readonly outcome?: BatchResult;
 }
 
 export interface Roster {
-  /** Separated by spaces. */
+  /** The ids of the nodes that have a lease, separated by spaces. */
   readonly nodes: string;
   /** How many of them have not come back since Redis restarted. */
   readonly awaited: number;
 }
 
-export interface BatchOutcome {
+export interface BatchResult {
   readonly batch: number;
   /** The ids of the entries appended, separated by spaces. */
   readonly stamps: string;
-  /** By step, the indexes of what has changed among its reads and then its lists. */
+  /** For each step that had a conflict, the indexes of what has changed. Its reads are counted first, then its lists. */
   readonly conflicts: Readonly<Record<number, readonly number[]>>;
   /** The new sequence number of each node that was sent posts. */
   readonly sequences: Readonly<Record<string, number>>;

@@ -1,7 +1,7 @@
 import { errorOf } from '../../errors/index.js';
 import { parseOptions } from '../../util/index.js';
 import type { Cluster, Commit, Conflict, Engine, EngineHost, Entry, Log, LogEntry, LogPage } from '../engine.js';
-import { SWEEP_STEP, Sweeper } from '../retention.js';
+import { startSweeping, SWEEP_STEP } from '../retention.js';
 import { wholeNumber } from './batch.js';
 import { Follows } from './follows.js';
 import { stampOf } from './inbox.js';
@@ -22,7 +22,7 @@ class RedisEngine implements Engine, Cluster {
   readonly #settings: RedisSettings;
   readonly #follows = new Follows(() => this.#link);
   #node: RedisNode | undefined;
-  #sweeper: Sweeper | undefined;
+  #stopSweeping: (() => void) | undefined;
 
   constructor(settings: RedisSettings) {
     this.#settings = settings;
@@ -37,15 +37,15 @@ class RedisEngine implements Engine, Cluster {
       throw error;
     }
     const sweep = async () => node.isAvailable && (await node.link.run(scripts.sweep, [String(SWEEP_STEP)])) === 1;
-    // A sweep that the start of an outage cuts off is not worth a line in the log beside the outage's.
+    // A sweep that an outage cuts off is not logged, because the outage itself is.
     const sweepQuietly = () => sweep().catch((error: unknown) => node.isAvailable && Promise.reject(error));
-    this.#sweeper = new Sweeper(sweepQuietly, host.logger);
+    this.#stopSweeping = startSweeping(sweepQuietly, host.logger);
   }
 
   async close(): Promise<void> {
     const node = this.#node;
     this.#node = undefined;
-    this.#sweeper?.stop();
+    this.#stopSweeping?.();
     await node?.close();
   }
 

@@ -13,26 +13,24 @@ let linksMade = 0;
 
 /**
  * One stretch of being connected: a connection for commands, and one that listens. When either fails or
- * falls silent both are closed for good, so nothing is ever sent again behind the engine's back.
+ * falls silent both are closed for good, so the Redis client never resends a command by itself.
  */
 export class Link {
   /** Rises with each link, which lets Redis tell a node's current link from its earlier ones. */
   readonly number = String(++linksMade);
-  readonly nodeId: string;
   /** Why the link broke, once it has. */
   failure: PerihelionError | undefined;
-  readonly #settings: RedisSettings;
-  readonly #onBroken: (failure: PerihelionError) => void;
   readonly #abort = new AbortController();
   readonly #commands: ReturnType<typeof clientFor>;
   readonly #listener: ReturnType<typeof clientFor>;
   readonly #watchdog: NodeJS.Timeout;
   readonly #silentTicks = { commands: 0, listener: 0 };
 
-  constructor(settings: RedisSettings, nodeId: string, onBroken: (failure: PerihelionError) => void) {
-    this.nodeId = nodeId;
-    this.#settings = settings;
-    this.#onBroken = onBroken;
+  constructor(
+    private readonly settings: RedisSettings,
+    readonly nodeId: string,
+    private readonly onBroken: (failure: PerihelionError) => void,
+  ) {
     this.#commands = clientFor(settings, this.#abort.signal).on('error', (error) => this.break(this.#explain(error)));
     this.#listener = clientFor(settings, this.#abort.signal).on('error', (error) => this.break(this.#explain(error)));
     this.#watchdog = setInterval(() => this.#tick(), settings.timeout / TICKS_PER_TIMEOUT);
@@ -40,7 +38,7 @@ export class Link {
 
   /** Connects, and listens to this link's inbox and to the node's direct channel. */
   async connect(onInbox: (text: string) => void, onDirect: (text: string) => void): Promise<void> {
-    const inbox = `${this.#settings.prefix}inbox:${this.nodeId}:${this.number}`;
+    const inbox = `${this.settings.prefix}inbox:${this.nodeId}:${this.number}`;
     try {
       await Promise.all([this.#commands.connect(), this.#listener.connect()]);
       await this.#listener.subscribe([inbox, this.#directChannelOf(this.nodeId)], (text, channel) => {
@@ -62,7 +60,7 @@ export class Link {
 
   /** A call that finds the script missing is sent again, behind later calls. To keep an order, make one at a time. */
   async run<Reply>({ sha, source }: Script, values: readonly string[]): Promise<Reply> {
-    const words = ['EVALSHA', sha, '0', this.#settings.prefix].concat(values);
+    const words = ['EVALSHA', sha, '0', this.settings.prefix].concat(values);
     try {
       return await this.#send<Reply>(words).catch((error: unknown) => {
         if (!messageOf(error).startsWith('NOSCRIPT')) throw error;
@@ -73,7 +71,7 @@ export class Link {
     }
   }
 
-  /** Runs a script that only the holder of the node's lease may. False, and the link is broken, if it is not that. */
+  /** Runs a script that only the holder of the node's lease may. Otherwise it breaks the link and returns false. */
   async runAsNode(script: Script, values: readonly string[]): Promise<boolean> {
     if ((await this.run(script, [this.nodeId, this.number].concat(values))) !== 'fenced') return true;
     this.breakBecause('it no longer has a lease for this node');
@@ -85,7 +83,7 @@ export class Link {
   }
 
   breakBecause(reason: string): void {
-    this.break(errorOf('REDIS_UNAVAILABLE', placeOf(this.#settings), reason));
+    this.break(errorOf('REDIS_UNAVAILABLE', placeOf(this.settings), reason));
   }
 
   break(failure: PerihelionError): void {
@@ -96,7 +94,7 @@ export class Link {
     this.#listener.destroy();
     // `destroy` does not reach a socket that is still connecting.
     this.#abort.abort();
-    this.#onBroken(failure);
+    this.onBroken(failure);
   }
 
   async #send<Reply>(words: string[]): Promise<Reply> {
@@ -107,15 +105,15 @@ export class Link {
 
   #tick(): void {
     const silentTicks = Math.max(++this.#silentTicks.commands, ++this.#silentTicks.listener);
-    if (silentTicks > TICKS_PER_TIMEOUT) this.breakBecause(`no answer for ${this.#settings.timeout} ms`);
+    if (silentTicks > TICKS_PER_TIMEOUT) this.breakBecause(`no answer for ${this.settings.timeout} ms`);
   }
 
   #directChannelOf(nodeId: string): string {
-    return `${this.#settings.prefix}direct:${nodeId}`;
+    return `${this.settings.prefix}direct:${nodeId}`;
   }
 
   #explain(error: unknown): PerihelionError {
-    const place = placeOf(this.#settings);
+    const place = placeOf(this.settings);
     // A host with several addresses fails with an AggregateError, which has no message.
     const message = messageOf(error instanceof AggregateError ? error.errors[0] : error);
     // Redis repeats the arguments of a command that it does not know, and those of AUTH are secret.

@@ -13,19 +13,16 @@ const RETRY_DELAY = { first: 25, longest: 400 };
 /** After Redis has restarted, commits wait this long for the other nodes to say again what they follow. */
 const WAIT_FOR_PEERS = 2000;
 
-/** This process as a member of the cluster, from `open` to `close`: its lease, its inbox, and a link kept up. */
+/** This process as a member of the cluster, from `open` to `close`: it renews its lease, reads its inbox and reconnects. */
 export class RedisNode {
   nodes: readonly string[] = [];
-  readonly #settings: RedisSettings;
-  readonly #host: EngineHost;
-  readonly #follows: Follows;
   readonly #commits: Commits;
   readonly #beatInterval: number;
   /** The latest link, which may be joining or broken. */
   #link: Link | undefined;
   /** Why the node is not in the cluster just now, if it is not. */
   #absence: PerihelionError | undefined = errorOf('STORE_CLOSED');
-  /** Of the last message in the inbox; none until the node has joined under its id. */
+  /** The sequence number of the last message in the inbox. It is unset until the node has joined under its id. */
   #sequence: number | undefined;
   /** The sequence number of the last posts that this node sent to each peer. */
   #peerSequences = new Map<string, number>();
@@ -36,10 +33,11 @@ export class RedisNode {
   #retry: NodeJS.Timeout | undefined;
   #waitForPeers: NodeJS.Timeout | undefined;
 
-  constructor(settings: RedisSettings, host: EngineHost, follows: Follows) {
-    this.#settings = settings;
-    this.#host = host;
-    this.#follows = follows;
+  constructor(
+    private readonly settings: RedisSettings,
+    private readonly host: EngineHost,
+    private readonly follows: Follows,
+  ) {
     this.#commits = new Commits(settings);
     this.#beatInterval = Math.min(settings.lease / BEATS_PER_LEASE, settings.timeout / TICKS_PER_TIMEOUT);
   }
@@ -74,11 +72,11 @@ export class RedisNode {
     this.#link?.break(errorOf('STORE_CLOSED'));
   }
 
-  /** Makes a new link and joins through it. Joining ends in `#welcomed`, in its place among the inbox's messages. */
+  /** Makes a new link and joins through it. Redis answers through the inbox, which leads to `#welcomed`. */
   async #join(): Promise<void> {
     let onWelcome!: () => void;
     const welcomedOrBroken = new Promise<void>((resolve) => (onWelcome = resolve));
-    const link = (this.#link = new Link(this.#settings, this.#host.nodeId, (failure) => {
+    const link = (this.#link = new Link(this.settings, this.host.nodeId, (failure) => {
       onWelcome();
       this.#linkBroke(failure);
     }));
@@ -88,14 +86,14 @@ export class RedisNode {
       if (message.notice.welcome) onWelcome();
     };
     try {
-      await link.connect(onInbox, (text) => this.#tell(() => this.#host.receiveDirect(text)));
+      await link.connect(onInbox, (text) => this.#tell(() => this.host.receiveDirect(text)));
       const format = await link.run<string | null>(scripts.join, this.#joinArguments(link));
-      if (format !== null) throw errorOf('STORE_FORMAT_UNKNOWN', placeOf(this.#settings), format.slice(0, 20), FORMAT);
+      if (format !== null) throw errorOf('STORE_FORMAT_UNKNOWN', placeOf(this.settings), format.slice(0, 20), FORMAT);
     } catch (error) {
       link.break(error as PerihelionError);
     }
     await welcomedOrBroken;
-    if (link.nodeId !== this.#host.nodeId && this.#state !== 'closed') return this.#join();
+    if (link.nodeId !== this.host.nodeId && this.#state !== 'closed') return this.#join();
     if (this.#absence) throw link.failure;
   }
 
@@ -103,11 +101,11 @@ export class RedisNode {
     const isReturning = this.#sequence !== undefined;
     const sequences = isReturning ? { ...Object.fromEntries(this.#peerSequences), [nodeId]: this.#sequence } : {};
     const state = [isReturning ? 'returning' : 'new', JSON.stringify(sequences), nodeId];
-    return [nodeId, number, String(FORMAT), ...this.#leaseArguments(), ...state].concat(this.#follows.takeAll());
+    return [nodeId, number, String(FORMAT), ...this.#leaseArguments(), ...state].concat(this.follows.takeAll());
   }
 
   #leaseArguments(): string[] {
-    return [String(this.#settings.lease), String(Math.ceil(2 * this.#beatInterval))];
+    return [String(this.settings.lease), String(Math.ceil(2 * this.#beatInterval))];
   }
 
   #receive(link: Link, { sequence, notice: { welcome, roster, outcome }, frames }: InboxMessage): void {
@@ -115,38 +113,38 @@ export class RedisNode {
     const hasGap = this.#sequence !== undefined && sequence !== this.#sequence + (frames ? 1 : 0);
     this.#sequence = sequence;
     if (welcome) this.#welcomed(link, welcome, hasGap);
-    else if (hasGap) this.#tell(() => this.#host.missed());
+    else if (hasGap) this.#tell(() => this.host.missed());
     if (roster) this.#noteRoster(link, roster);
     for (const [peer, sent] of Object.entries((outcome ?? welcome?.outcome)?.sequences ?? {})) {
       if (sent > (this.#peerSequences.get(peer) ?? Infinity)) this.#peerSequences.set(peer, sent);
     }
     if (outcome) this.#commits.confirm(outcome);
-    forEachPost(frames, (header, body, stamp) => this.#tell(() => this.#host.receive(header, body, stamp)));
+    forEachPost(frames, (header, body, stamp) => this.#tell(() => this.host.receive(header, body, stamp)));
   }
 
   #welcomed(link: Link, welcome: Welcome, hasGap: boolean): void {
     const former = this.#formerRecord;
     const isBack = this.#state === 'open';
     const hasLostData = isBack && !former && !this.#commits.areRememberedIn(welcome);
-    const details = { redis: placeOf(this.#settings) };
-    if (hasLostData) this.#host.logger.warn(details, 'Redis is back, but has lost data. Give it an append-only file');
-    else if (isBack) this.#host.logger.info(details, 'Redis is back');
+    const details = { redis: placeOf(this.settings) };
+    if (hasLostData) this.host.logger.warn(details, 'Redis is back, but has lost data. Give it an append-only file');
+    else if (isBack) this.host.logger.info(details, 'Redis is back');
     this.#state = 'open';
     this.#absence = undefined;
     this.#formerRecord = undefined;
     this.#heartbeat = setInterval(() => this.#beat(link), this.#beatInterval);
     this.#waitForPeers = setTimeout(() => this.#startCommitting(link), WAIT_FOR_PEERS);
-    void this.#follows.sync();
-    if (hasGap || former || this.#commits.mayHaveLostPosts(welcome)) this.#tell(() => this.#host.missed());
+    void this.follows.sync();
+    if (hasGap || former || this.#commits.mayHaveLostPosts(welcome)) this.#tell(() => this.host.missed());
     this.#commits.recover(former ?? welcome, welcome);
-    if (hasLostData) this.#tell(() => this.#host.dataLost());
+    if (hasLostData) this.#tell(() => this.host.dataLost());
   }
 
   #loseLease(link: Link, record: Welcome): void {
     this.#formerRecord ??= record;
     this.#sequence = undefined;
-    this.#host.logger.warn({ nodeId: link.nodeId }, 'This node was silent for longer than its lease, and joins anew');
-    this.#tell(() => this.#host.leaseLost());
+    this.host.logger.warn({ nodeId: link.nodeId }, 'This node was silent for longer than its lease, and joins anew');
+    this.#tell(() => this.host.leaseLost());
     link.breakBecause('this node has lost its lease');
   }
 
@@ -156,7 +154,7 @@ export class RedisNode {
     if (nodes.join() === this.nodes.join()) return;
     this.nodes = nodes;
     this.#peerSequences = new Map(nodes.map((node) => [node, this.#peerSequences.get(node) ?? 0]));
-    this.#tell(() => this.#host.nodesChanged());
+    this.#tell(() => this.host.nodesChanged());
   }
 
   #startCommitting(link: Link): void {
@@ -174,13 +172,13 @@ export class RedisNode {
     clearTimeout(this.#waitForPeers);
     const wasAvailable = this.isAvailable;
     if (this.#state === 'open' && failure.code !== this.#absence?.code) {
-      this.#host.logger.error({ err: failure }, 'Redis is away. Publishes and tasks fail until it is back');
+      this.host.logger.error({ err: failure }, 'Redis is away. Publishes and tasks fail until it is back');
     }
     this.#absence = failure;
     if (wasAvailable || this.#state === 'closed') this.#commits.linkBroke(failure);
     if (!wasAvailable) return;
     this.#rejoinAfter(RETRY_DELAY.first);
-    this.#tell(() => this.#host.interrupted());
+    this.#tell(() => this.host.interrupted());
   }
 
   #rejoinAfter(delay: number): void {
@@ -190,12 +188,12 @@ export class RedisNode {
     this.#retry = setTimeout(() => void rejoin(), delay);
   }
 
-  /** A fault in the server must not cost the rest of the inbox, or leave the node half joined. */
+  /** If the server throws, the rest of the inbox must still be read, and the node must not be left half joined. */
   #tell(call: () => void): void {
     try {
       call();
     } catch (err) {
-      this.#host.logger.error({ err }, 'The server failed to handle news from the cluster');
+      this.host.logger.error({ err }, 'The server failed to handle news from the cluster');
     }
   }
 }

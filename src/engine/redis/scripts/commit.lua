@@ -12,9 +12,9 @@ local topicsFrom, topicsTo = taken + 1, taken + plan.topicCount
 taken = topicsTo
 
 -- For each route, the inboxes of the nodes that follow any of its topics.
-local inboxes, audiences = {}, {}
+local inboxes, inboxesByRoute = {}, {}
 for route = 1, #plan.routes do
-  audiences[route] = {}
+  inboxesByRoute[route] = {}
 end
 if plan.topicCount > 0 then
   for _, peer in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
@@ -25,7 +25,7 @@ if plan.topicCount > 0 then
       for route, topics in ipairs(plan.routes) do
         for _, topic in ipairs(topics) do
           if follows[topic] == 1 then
-            table.insert(audiences[route], inbox)
+            table.insert(inboxesByRoute[route], inbox)
             break
           end
         end
@@ -108,7 +108,7 @@ local function apply(step)
     write(key, valueOf(take()))
   end
   for index = 1, #step.parcels, 2 do
-    local audience, retention = audiences[step.parcels[index]], plan.retentions[step.parcels[index + 1]]
+    local recipients, retention = inboxesByRoute[step.parcels[index]], plan.retentions[step.parcels[index + 1]]
     local frames, body, stamp = take(), nil, nil
     if retention then
       local channel = take()
@@ -116,7 +116,7 @@ local function apply(step)
       stamp = append(channel, retention, body)
       stamps[#stamps + 1] = stamp
     end
-    for _, inbox in ipairs(audience) do
+    for _, inbox in ipairs(recipients) do
       inbox[#inbox + 1] = stamp and stamp .. frames .. body or frames
     end
   end

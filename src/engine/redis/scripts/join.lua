@@ -23,8 +23,8 @@ local clock = advanceClock(maxStep)
 local info = redis.pcall('INFO', 'server')
 local run = type(info) == 'string' and string.match(info, 'run_id:(%x+)') or 'hidden'
 if stored[2] ~= run then
-  -- Redis has restarted, with all, some or none of its data. The first node back vouches for its peers,
-  -- and each has to say again what it follows.
+  -- Redis has restarted, with all, some or none of its data. The first node that is back restores the leases
+  -- of the peers that it knows. Each of them has to say again what it follows.
   redis.call('HSET', META, 'format', format, 'run', run)
   if isReturning and not state[4] then
     for peer in pairs(sequences) do

@@ -1,42 +1,38 @@
-// In one turn of the event loop, the subscribers of a channel are mostly due the very same messages.
+// In one turn of the event loop, the subscribers of a channel are mostly sent the same messages.
 // Their bytes are joined once and kept to the end of the turn, so that each further connection costs
 // a comparison, and at most a copy.
 import type { EncodedMessage } from '../../src/index.js';
 
 const COMMA = 0x2c;
 
-/** Messages that travel together. */
-export class Run {
-  readonly messages: readonly EncodedMessage[];
-  /** As WebSocket frames, once a socket has needed them. */
+/** The bytes of a list of messages that several connections are sent. */
+export class SharedBytes {
+  /** The messages as WebSocket frames. They are made when the first socket needs them. */
   frames: readonly Buffer[] | undefined;
   #bytes: Buffer | undefined;
 
-  constructor(messages: readonly EncodedMessage[]) {
-    this.messages = messages;
-  }
+  constructor(readonly messages: readonly EncodedMessage[]) {}
 
-  /** Joined by commas, without brackets. */
+  /** The messages joined by commas, without brackets. */
   get bytes(): Buffer {
     return (this.#bytes ??= join(this.messages));
   }
 }
 
-/** By first message. */
-let runs = new Map<EncodedMessage, Run>();
-let latest: Run | undefined;
+let byFirstMessage = new Map<EncodedMessage, SharedBytes>();
+let latest: SharedBytes | undefined;
 
-/** The shared form of `messages`, unless no other connection has been sent them or is going to be. */
-export function sharedRun(messages: readonly EncodedMessage[]): Run | undefined {
+/** Returns the shared bytes of `messages`, or `undefined` if no other connection gets the same messages. */
+export function sharedBytesOf(messages: readonly EncodedMessage[]): SharedBytes | undefined {
   if (latest?.messages === messages) return latest;
   const first = messages[0];
   if (first === undefined) return undefined;
-  const known = latest?.messages[0] === first ? latest : runs.size > 0 ? runs.get(first) : undefined;
+  const known = latest?.messages[0] === first ? latest : byFirstMessage.size > 0 && byFirstMessage.get(first);
   if (known && areSame(known.messages, messages)) return (latest = known);
   if (messages.some(isPrivate)) return undefined;
 
-  if (runs.size === 0) setImmediate(forget);
-  runs.set(first, (latest = new Run(messages)));
+  if (byFirstMessage.size === 0) setImmediate(forget);
+  byFirstMessage.set(first, (latest = new SharedBytes(messages)));
   return latest;
 }
 
@@ -54,7 +50,7 @@ export function joinedSize(messages: readonly EncodedMessage[]): number {
   return size;
 }
 
-/** Returns the offset after the last byte written. Small messages are joined as text first: each write has its price. */
+/** Returns the offset after the last byte written. Small messages are joined as text first, to make fewer writes. */
 export function writeJoined(messages: readonly EncodedMessage[], target: Buffer, offset: number): number {
   let text = '';
   for (let index = 0; index < messages.length; index++) {
@@ -81,8 +77,8 @@ function areSame(a: readonly EncodedMessage[], b: readonly EncodedMessage[]): bo
 }
 
 function forget(): void {
-  // Not `clear`, whose old table keeps its entries and points to the new one. Once one such table has been
-  // promoted, every later message stays in memory until a full collection.
-  runs = new Map();
+  // `Map.clear` leaves an old table that keeps its entries and points to the new one. Once such a table has reached
+  // V8's old generation, every later message would stay in memory until a full garbage collection.
+  byFirstMessage = new Map();
   latest = undefined;
 }
