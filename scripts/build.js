@@ -1,4 +1,5 @@
 // Compiles the TypeScript into dist/ and puts the files that it reads at run time beside it.
+import { buildSync } from 'esbuild';
 import { spawnSync } from 'node:child_process';
 import { chmodSync, cpSync, existsSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
@@ -12,6 +13,10 @@ const compiler = join(dirname(createRequire(import.meta.url).resolve('typescript
 // Standard output belongs to the command that follows.
 const { status } = spawnSync(process.execPath, [compiler], { stdio: [0, 2, 2] });
 if (status !== 0) process.exit(status ?? 1);
+
+// A page loads the client as one file, so its modules are joined.
+for (const file of filesIn('dist/client')) if (file.endsWith('.js')) rmSync(file);
+buildSync({ entryPoints: ['client/index.ts'], outfile: 'dist/client/index.js', bundle: true, format: 'esm' });
 
 for (const folder of ASSETS.filter(existsSync)) cpSync(folder, join('dist', folder), { recursive: true });
 chmodSync('dist/cli/main.js', 0o755);

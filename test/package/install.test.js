@@ -36,8 +36,8 @@ const clone = folderWith(t);
 cpSync(ROOT, clone, { recursive: true, filter: (path) => path === ROOT || !UNTRACKED.includes(basename(path)) });
 // Installing the tools of the tests twice more would take minutes, and building needs none of them.
 const manifest = JSON.parse(readFileSync(join(clone, 'package.json'), 'utf8'));
-const { typescript, '@types/node': nodeTypes } = manifest.devDependencies;
-const devDependencies = { typescript, '@types/node': nodeTypes };
+const { typescript, esbuild, '@types/node': nodeTypes } = manifest.devDependencies;
+const devDependencies = { typescript, esbuild, '@types/node': nodeTypes };
 writeFileSync(join(clone, 'package.json'), JSON.stringify({ ...manifest, devDependencies }));
 await run(t, clone, 'npm', 'install', '--package-lock-only', '--ignore-scripts');
 await run(t, clone, 'git', 'init');
