@@ -10,7 +10,7 @@ export const filesIn = (folders, ending) =>
     .flatMap((folder) => readdirSync(join(ROOT, folder), { recursive: true }).map((name) => join(folder, name)))
     .filter((path) => path.endsWith(ending));
 
-export const PAGES = ['README.md', ...filesIn(['docs', 'spec'], '.md')];
+export const PAGES = ['README.md', 'CONTRIBUTING.md', ...filesIn(['docs', 'spec'], '.md')];
 
 export const withoutCode = (text) => text.replace(/^ *```[^]*?^ *```/gm, '');
 
