@@ -28,7 +28,7 @@ export class Inbound {
   readonly #expected = new Map<ServerSession, { channel: ServerChannel; message: Message }>();
   readonly #expectedOn = new Map<ServerChannel, number>();
 
-  /** This listener is added for each allowed publish. So it comes after other listeners, and plain channels have none. */
+  /** A channel has this listener only while a publish is expected, so that its other listeners can veto first. */
   readonly #interceptor: ChannelListener = {
     onMessage: async (sender, channel, message) => {
       if (!sender || this.#expected.get(sender)?.message !== message) return undefined;
@@ -108,8 +108,9 @@ export class Inbound {
   }
 
   #count(channel: ServerChannel, change: number): void {
-    if (addToCount(this.#expectedOn, channel, change) > 0) channel.addListener(this.#interceptor);
-    else channel.removeListener(this.#interceptor);
+    const count = addToCount(this.#expectedOn, channel, change);
+    if (count === 0) channel.removeListener(this.#interceptor);
+    else if (count === change) channel.addListener(this.#interceptor);
   }
 }
 

@@ -249,3 +249,21 @@ t.test('a local session is no member, and can still publish elsewhere from insid
   await app.inTask(() => local.publish('/plain', 'hello'));
   t.strictSame(await heardBy(app, eve), [['hello']]);
 });
+
+t.test('a removed channel is swept, even if its members have published at the same time', async (t) => {
+  const { app, alice, bob } = await startLobby(t, { options: { sweepPeriod: 10 } });
+  const members = [alice, bob];
+  // The first to be allowed waits here for the second, so that their publishes overlap.
+  const waiting = [];
+  const meet = (allow) => waiting.push(allow) === members.length && waiting.forEach((each) => each(true));
+  app.server.addPolicy({ canPublish: (_server, _session, { id }) => id !== '/lobby' || new Promise(meet) });
+  const replies = await Promise.all(members.map((member) => member.publish('/lobby', 'hello')));
+  t.match(replies, [{ successful: true }, { successful: true }]);
+
+  const swept = new Promise((resolve) =>
+    app.server.addListener({ channelRemoved: ({ id }) => id === '/lobby' && resolve() }),
+  );
+  await inLobby(app, (lobby) => lobby.remove());
+  await swept;
+  t.equal(app.server.getChannel('/lobby'), undefined);
+});
