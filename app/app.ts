@@ -56,17 +56,18 @@ export function installApp(server: BayeuxServer, settings: AppSettings, props: u
         world.set('initialized', 1);
         await settings.initialize?.(props, contextOf(scope));
       });
-      await recovery.run();
+      await recovery.reconciler.run();
     },
     async stopping() {
       hasStarted = false;
       timers.clearAll();
+      recovery.reconciler.unref();
       await localLogins.drain();
     },
-    nodesChanged: () => recovery.run(),
+    nodesChanged: () => recovery.reconciler.run(),
     sessionRemoved: (session) => inbound.forget(session),
     subscribed: (session, channel) => membership.subscribed(session, channel),
-    // A member may now listen only through a wildcard. That may have been denied before it joined, so ask again.
+    // A member may now listen only through a wildcard. The policy may have denied that before it joined.
     unsubscribed: (session) => session.reauthorize(),
   });
 }

@@ -34,7 +34,7 @@ export class Callbacks {
     }
   }
 
-  /** Runs work that a client has waited for since `since`. After `hookTimeout` it is refused, so it must not commit. */
+  /** Runs work for a waiting client. `hookTimeout` after `since` the client is refused, so the work must then fail. */
   runForClient<T>(work: (scope: Scope) => Promise<T>, owner: string, since: number): Promise<T> {
     const { hookTimeout } = this.host.server.settings;
     return this.run(async (scope) => {

@@ -86,7 +86,7 @@ export class Channel {
     });
   }
 
-  /** `prepare` checks and copies the arguments now. `work` runs after the earlier steps, if the channel still exists. */
+  /** `prepare` checks and copies the arguments now. `work` runs after the earlier steps, if the channel exists. */
   #step<Prepared, T>(prepare: () => Prepared, work: (prepared: Prepared) => Promise<T>): Promise<T> {
     const preparation = new Promise<Prepared>((resolve) => resolve(prepare()));
     preparation.catch(nothing);
@@ -105,7 +105,7 @@ export class Channel {
     return server.to({ sessionIds }).publish(from, this.name, data, options);
   }
 
-  /** A schema's listener runs after the commit, where it could only drop the message. This check fails the task. */
+  /** `payloadSchemas` sees a task's publish only after the commit. Checking the data here can fail the task. */
   async #assertFitsSchemas(data: unknown): Promise<void> {
     const payload = data instanceof Uint8Array ? { data, last: true } : data;
     for (const extension of this.#scope.host.server.extensions) {

@@ -28,7 +28,7 @@ export class Membership implements SignalListener {
     return this.needs.callbacks.run(({ records }) => this.#roleIn(records, session, channel));
   }
 
-  /** In an outage this throws and does not refuse, because the server would remember a wildcard subscriber's refusal. */
+  /** In an outage this throws, because the server would remember a refusal against a wildcard subscriber. */
   async canSubscribe(session: ServerSession, channel: ServerChannel): Promise<true | Refusal> {
     const asked = this.#askedAt.get(channel) ?? new WeakMap<ServerSession, number>();
     if (!asked.has(session)) this.#askedAt.set(channel, asked.set(session, this.#changes));

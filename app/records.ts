@@ -131,7 +131,7 @@ export function userKey(user: string): string {
   return createHash('sha256').update(user, 'utf16le').digest('base64url');
 }
 
-/** True if `id` has the form of a login's or a task's id. Other text, which may be a client's, must not become a key. */
+/** True if `id` has the form of a login's or a task's id. Other text, which may be a client's, must not be a key. */
 export function isRecordId(id: unknown): id is string {
   return typeof id === 'string' && /^[\w.]{1,128}$/.test(id);
 }

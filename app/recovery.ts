@@ -6,7 +6,6 @@ import type { Logins } from './logins.js';
 import { Records } from './records.js';
 import type { Timers } from './timers.js';
 
-const RETRY_MILLISECONDS = 1_000;
 const BATCH_SIZE = 128;
 const HELD_UP = "The application's work was held up, and will be tried again";
 
@@ -24,7 +23,16 @@ interface Needs {
 
 /** Ends the logins and takes over the durable tasks of dead nodes, and finishes what an outage left undone here. */
 export class Recovery {
-  readonly #reconciler = new Reconciler(() => this.#recover(), RETRY_MILLISECONDS, this.#shouldRetry.bind(this));
+  readonly reconciler: Reconciler = new Reconciler(() => this.#recover(), {
+    milliseconds: 1_000,
+    keepsProcessAlive: true,
+    shouldRetry: (error) => {
+      const { server, isOpen } = this.needs;
+      // An outage is not logged, because it would be logged again for every retry.
+      if (error && !outageIn(error) && isOpen()) server.logger.error({ err: error }, HELD_UP);
+      return isOpen();
+    },
+  });
   /** How often this node's own work may have been left undone, and how many of those times have been made up for. */
   #doubts = 0;
   #doubtsSettled = 0;
@@ -42,21 +50,10 @@ export class Recovery {
 
   constructor(private readonly needs: Needs) {}
 
-  /** Never rejects. What fails is tried again later. */
-  run(): Promise<void> {
-    return this.#reconciler.run();
-  }
-
   /** Call it when work of this node may have been left undone. */
   retryLater(error?: unknown): void {
     if (this.needs.isOpen()) this.#doubts++;
-    this.#reconciler.retryLater(error);
-  }
-
-  #shouldRetry(error: unknown): boolean {
-    const { server, isOpen } = this.needs;
-    if (error && isOpen()) server.logger[outageIn(error) ? 'warn' : 'error']({ err: error }, HELD_UP);
-    return isOpen();
+    this.reconciler.retryLater(error);
   }
 
   async #recover(): Promise<void> {

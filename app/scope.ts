@@ -74,9 +74,9 @@ export class Scope {
    */
   defer(call: () => Promise<unknown>): void {
     void this.step(() => {
-      const held = call();
-      held.catch(() => {});
-      this.#unwatched.add(held);
+      const deferred = call();
+      deferred.catch(() => {});
+      this.#unwatched.add(deferred);
     });
   }
 

@@ -33,7 +33,7 @@ export function describeStore({ memory, redis, data }: Settings): string {
   return memory ? 'memory' : resolve(data);
 }
 
-/** Those that can refuse come first, so that a refused message costs little. */
+/** The rate limit and the token check come first, so that a message which they refuse costs little. */
 function extensionsFor(settings: Settings): Extension[] {
   const tokens = settings.jwt;
   return [

@@ -8,7 +8,7 @@ const MAX_PIPELINED = 256;
 
 const pipelined = new WeakMap<Socket, number>();
 
-/** Bounds what requests hold while they wait. It listens after Fastify, which has routed each by then. */
+/** Limits the memory that waiting requests keep. Its listener runs after Fastify has routed the request. */
 export function boundWaitingRequests(server: Server): void {
   server.on('request', (request, response) => {
     const isBodyIgnored = request.method === 'GET' || request.method === 'HEAD' || response.writableEnded;

@@ -53,7 +53,7 @@ export class ReplayExtension {
   }
 
   registered(_name: string, cometd: CometDClient): void {
-    this.#registration = { cometd: cometd as SendingClient, hasSession: cometd.getClientId() !== null, requests: 0 };
+    this.#registration = { cometd: cometd as SendingClient, hasSession: cometd.getClientId() !== null, subscribes: 0 };
     // Listeners, unlike `incoming`, also hear of failures of the transport.
     this.#handles = [
       cometd.addListener('/meta/handshake', (reply) => this.#onHandshake(reply)),
@@ -85,7 +85,7 @@ export class ReplayExtension {
 
   incoming<M extends Message>(message: M): M | null {
     const mark = extOf(message).replayMark;
-    // A publisher's `ext` reaches subscribers too, but always with data.
+    // A publisher could forge `ext.replayMark`, but its message would have data, and the server's mark has none.
     if (!mark || message.data !== undefined) return message;
     this.#feeds.get(message.channel)?.onMark(mark);
     return null;

@@ -14,7 +14,7 @@ type Listener = SubscribeOptions & { onMessage(message: Message): void };
 export interface Registration {
   readonly cometd: SendingClient;
   hasSession: boolean;
-  requests: number;
+  subscribes: number;
 }
 
 /**
@@ -27,7 +27,7 @@ export class Feed {
   readonly #handle: object;
   #from: number;
   /** The id of the latest subscribe. Answers to earlier ones mean nothing. */
-  #request: string | undefined;
+  #subscribeId: string | undefined;
   #stream: 'awaiting-mark' | 'retained' | 'plain' = 'awaiting-mark';
   /** While this is true, a broken connection makes the server send what was ahead of the mark again. */
   #isMarkUnacknowledged = false;
@@ -65,7 +65,7 @@ export class Feed {
 
   close(): void {
     const { cometd, hasSession } = this.registration;
-    this.#request = undefined;
+    this.#subscribeId = undefined;
     this.listeners.clear();
     if (hasSession && !cometd.isDisconnected()) cometd.unsubscribe(this.#handle);
     else cometd.removeListener(this.#handle);
@@ -88,7 +88,7 @@ export class Feed {
   }
 
   onReply(reply: Message): void {
-    if (reply.id !== this.#request) return;
+    if (reply.id !== this.#subscribeId) return;
     if (!reply.successful) return this.#onFailure(reply);
     const { replay } = extOf(reply);
     const after = typeof replay === 'object' ? replay[this.channel] : undefined;
@@ -104,7 +104,7 @@ export class Feed {
   }
 
   onMark({ id, after }: { id: string; after: number }): void {
-    if (id !== this.#request || this.#stream !== 'awaiting-mark') return;
+    if (id !== this.#subscribeId || this.#stream !== 'awaiting-mark') return;
     this.#stream = 'retained';
     this.#isMarkUnacknowledged = true;
     this.#startAfter(after);
@@ -126,10 +126,10 @@ export class Feed {
   #ask(): void {
     const registration = this.registration;
     this.#isConfirmed = this.#isMarkUnacknowledged = false;
-    this.#request = undefined;
+    this.#subscribeId = undefined;
     this.#stream = WILDCARD.test(this.channel) ? 'plain' : 'awaiting-mark';
     if (!registration.hasSession || registration.cometd.isDisconnected()) return;
-    const id = (this.#request = `replay${++registration.requests}`);
+    const id = (this.#subscribeId = `replay${++registration.subscribes}`);
     // 0 is the position before the first message, and not an id that the server has issued.
     const from = this.position === 0 ? ALL_RETAINED : (this.position ?? this.#from);
     const ext: Record<string, unknown> = { replay: { [this.channel]: from }, replayMark: true };
@@ -142,7 +142,7 @@ export class Feed {
     if (error === undefined || PASSING_ERROR.test(error)) {
       const { first, most } = RETRY_MILLISECONDS;
       const delay = Math.min(most, first * 2 ** this.#failures++) * (0.5 + Math.random() / 2);
-      return void this.registration.cometd.setTimeout(() => reply.id === this.#request && this.#ask(), delay);
+      return void this.registration.cometd.setTimeout(() => reply.id === this.#subscribeId && this.#ask(), delay);
     }
     const isExpired = error.startsWith('400::The replayId');
     if (this.position !== undefined && (isExpired || error.endsWith(':replay_not_retained'))) {
@@ -166,7 +166,7 @@ export class Feed {
     const id = (message.data as { event?: { replayId?: unknown } } | null)?.event?.replayId;
     const isLogged = typeof id === 'number' && this.#stream !== 'plain';
     if (isLogged && (this.#stream === 'awaiting-mark' || id <= (this.position ?? 0))) return;
-    // A hook may keep any message from a session. But a session that has ended sends each of its last
+    // Ids may skip, because a hook can veto a message. But a session that has ended sends each of its last
     // batches only once, so after a break a jump may be a loss.
     if (isLogged && this.#isAfterBreak && id > (this.position ?? 0) + 1) return this.#ask();
     // A listener may subscribe or read `positions`, so the position moves first.

@@ -22,18 +22,18 @@ export function ack(): Extension {
     incoming(session, message) {
       if (message.channel !== '/meta/handshake' || message.ext?.ack !== true || !session || session.isLocalSession)
         return;
-      // Before the session is added, so that a listener's greeting is in the first batch.
+      // Acknowledgements start before the session is added, so that they cover what a `sessionAdded` listener sends.
       const batches: Batches = { latest: 0, open: [] };
       sessions.set(session, batches);
       session.metaConnectDeliveryOnly = true;
       session.queue.keepUntilAcknowledged((connect) => receivedBy(connect, batches, session.queue.sentPosition));
     },
 
-    metaReply(session, request, reply) {
+    metaReply(session, message, reply) {
       const batches = session && sessions.get(session);
       if (!batches || !reply.successful) return;
-      if (request.channel === '/meta/connect') (reply.ext ??= {}).ack = ++batches.latest;
-      else if (request.channel === '/meta/handshake') (reply.ext ??= {}).ack = true;
+      if (message.channel === '/meta/connect') (reply.ext ??= {}).ack = ++batches.latest;
+      else if (message.channel === '/meta/handshake') (reply.ext ??= {}).ack = true;
     },
   };
 }

@@ -52,8 +52,8 @@ export function replay(options: ReplayOptions): Extension {
       return [subscription].flat().some((id) => typeof id === 'string' && id.includes('?')) ? FILTERED : undefined;
     },
 
-    metaReply(_, request, reply) {
-      if (request.channel === '/meta/handshake' && reply.successful) (reply.ext ??= {}).replay = true;
+    metaReply(_, message, reply) {
+      if (message.channel === '/meta/handshake' && reply.successful) (reply.ext ??= {}).replay = true;
     },
   };
 }

@@ -13,9 +13,9 @@ export function timesync(): Extension {
       if (message.ext?.timesync && isMeta(message.channel)) arrivals.set(message, Date.now());
     },
 
-    metaReply(_, request, reply) {
-      const sample = request.ext?.timesync;
-      const ts = isObject(sample) ? arrivals.get(request) : undefined;
+    metaReply(_, message, reply) {
+      const sample = message.ext?.timesync;
+      const ts = isObject(sample) ? arrivals.get(message) : undefined;
       if (ts === undefined) return;
       const { tc, l: lag, o: offset } = sample as Record<string, unknown>;
       if (typeof tc !== 'number') return;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { milliseconds } from '../src/index.js';
-import { pluginOptions, transportSettings } from '../transports/index.js';
+import { type OwnOptions, pluginOptions, transportSettings } from '../transports/index.js';
 
 const DAY = 24 * 60 * 60 * 1000;
 
@@ -27,8 +27,6 @@ export const apiOptions = healthOptions.extend({
   ...apiSettings.shape,
   transferTimeout: transportSettings.shape.transferTimeout,
 });
-
-type OwnOptions<Schema> = Omit<z.input<Schema>, 'prefix' | 'logLevel' | 'logSerializers'>;
 
 export type HealthOptions = OwnOptions<typeof healthOptions>;
 export type MetricsOptions = OwnOptions<typeof metricsOptions>;

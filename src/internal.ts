@@ -1,4 +1,4 @@
-// What app/, operations/, extensions/ and cli/ need of the core beyond its public surface. Users cannot import this file.
+// What app/, operations/, extensions/ and cli/ need of the core beyond its public surface. Users cannot import it.
 export { redisOptions } from './engine/redis/options.js';
 export { refusalForCommit } from './errors/outage.js';
 export { assertListener } from './model/hook-types.js';

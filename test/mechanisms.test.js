@@ -34,15 +34,14 @@ t.test('a job that has had to wait still runs in the context of its own caller',
 });
 
 t.test('requests made together share one run, which counts as settled only once a retry has succeeded', async (t) => {
-  const keepAlive = setInterval(() => {}, 1000);
-  t.teardown(() => clearInterval(keepAlive));
   let runs = 0;
   const failures = [];
   const work = async () => {
     if (++runs < 3) throw new Error(`run ${runs}`);
   };
-  const reconciler = new Reconciler(work, 1, (error, count) => failures.push([error.message, count]) > 0);
-  for (let n = 0; n < 5; n++) reconciler.request();
+  const shouldRetry = (error, count) => failures.push([error.message, count]) > 0;
+  const reconciler = new Reconciler(work, { milliseconds: 1, keepsProcessAlive: true, shouldRetry });
+  for (let n = 0; n < 5; n++) reconciler.runSoon();
   await reconciler.settled();
   t.equal(runs, 3);
   t.strictSame(Object.fromEntries(failures), { 'run 1': 1, 'run 2': 2 });

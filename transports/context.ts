@@ -34,7 +34,7 @@ export function browserCookie(browserId: string, request: FastifyRequest, settin
     domain: settings.browserCookieDomain,
     maxAge: settings.browserCookieMaxAge < 0 ? undefined : settings.browserCookieMaxAge,
     httpOnly: settings.browserCookieHttpOnly,
-    // Browsers drop the last two kinds of cookie unless they are secure.
+    // Browsers drop a `SameSite=None` or partitioned cookie unless it is secure.
     secure: (settings.browserCookieSecure && isTls) || sameSite === 'none' || settings.browserCookiePartitioned,
     partitioned: settings.browserCookiePartitioned,
     sameSite,

@@ -3,4 +3,4 @@ export { type BayeuxPluginOptions, type TransportSettings, transportSettings } f
 
 // Not public. The HTTP API reads its options and its request bodies as the transports do.
 export { discardBody, mendContentType, readBody } from './body.js';
-export { pluginOptions } from './options.js';
+export { type OwnOptions, pluginOptions } from './options.js';

@@ -62,7 +62,8 @@ export const pluginOptions = transportSettings.extend({
   logSerializers: z.unknown().optional(),
 });
 
-export type BayeuxPluginOptions = Omit<z.input<typeof pluginOptions>, 'prefix' | 'logLevel' | 'logSerializers'>;
+export type OwnOptions<Schema> = Omit<z.input<Schema>, 'prefix' | 'logLevel' | 'logSerializers'>;
+export type BayeuxPluginOptions = OwnOptions<typeof pluginOptions>;
 export type TransportSettings = z.output<typeof transportSettings>;
 
 /** What each transport works with. */

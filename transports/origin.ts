@@ -22,7 +22,7 @@ function originOf(url: string | undefined): string | undefined {
   return URL.canParse(url) ? new URL(url).origin : 'null';
 }
 
-/** A proxy that ends TLS makes an https page look foreign to us, so only the step down to http is refused. */
+/** Whether the page has our host. An https page may reach us as http through a proxy, but not the other way round. */
 function isOwn(page: string, request: FastifyRequest): boolean {
   if (!URL.canParse(page)) return false;
   const { protocol, host } = new URL(page);

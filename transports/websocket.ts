@@ -126,7 +126,7 @@ class WebSocketPeer implements SocketPeer, FrameReader {
       return true;
     }
     writeNow(stream, this.#descriptor, pieces);
-    // `writableNeedDrain` is also set after a large write that the kernel has taken whole, so the length is checked too.
+    // `writableNeedDrain` is also set after a large write that the kernel has taken whole, so the length counts too.
     if (!stream.writableNeedDrain || stream.writableLength === 0) return true;
     if (!this.#awaitsDrain) stream.once('drain', () => this.#drained());
     this.#awaitsDrain = true;

@@ -34,7 +34,7 @@ export function isFile(path: string): boolean {
 }
 
 export function encodingOf([first, second]: Buffer): 'utf-8' | 'utf-16le' | 'utf-16be' {
-  // JSON, JavaScript and PEM begin with an ASCII character, so a zero byte beside it shows UTF-16 without a byte-order mark.
+  // JSON, JavaScript and PEM begin with an ASCII character, so a zero byte beside it shows UTF-16 without a mark.
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
   return (first === 0xff && second === 0xfe) || second === 0 ? 'utf-16le' : 'utf-8';
 }

@@ -25,7 +25,7 @@ const keyFile = onText((text, folder) => (isKeyText(text) ? text : absolute(text
 const schemaFile = onText((text, folder) => readJson(absolute(text, folder)));
 const list = onText((text) => text.trim().split(/\s*,\s*/));
 
-/** What is neither a file nor written as a path may be a package. */
+/** Makes a module's path absolute. Text that is no file, and does not look like a path, is left as a package name. */
 const module = onText((text, folder) => {
   const file = absolute(text, folder);
   return /^([.~]|file:)/.test(text) || isFile(file) ? file : text;
@@ -64,7 +64,7 @@ const REWRITES: Record<string, Rewrite> = {
   'redis.tls.key': keyFile,
 };
 
-/** Spells out the short forms and makes paths absolute from `folder`. Wrong values are left for the schema to report. */
+/** Spells out the short forms and makes paths absolute from `folder`. The schema reports wrong values later. */
 export function layerOf(source: string, written: Tree, folder: string): Layer {
   let values = written;
   for (const [path, rewrite] of Object.entries(REWRITES)) {

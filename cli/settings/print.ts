@@ -13,7 +13,7 @@ export function printable(settings: Settings): string {
     {
       ...(shown(settings, false, 0) as object),
       data: memory || redis ? undefined : data,
-      // A schema only names the fields of secrets.
+      // Schemas are not masked by name. A property called `password` there describes a secret, but contains none.
       schemas: schemas && shown(schemas, undefined, 0),
       extensions: extensions.map(({ name }) => name),
     },

@@ -5,7 +5,7 @@ import { errorOf, messageOf, type PerihelionError } from '../../src/index.js';
 const FRESH_FOR = 10 * 60 * 1000;
 /** How long after their last reading keys still serve, if the issuer cannot be reached. */
 const USABLE_FOR = 60 * 60 * 1000;
-/** Anyone can send a token with an unknown key, so readings are spaced. */
+/** The least time between two fetches. Anyone can cause a fetch, by sending a token with an unknown key. */
 const PAUSE = 1000;
 
 /**

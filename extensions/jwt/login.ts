@@ -2,7 +2,7 @@ import type { Refusal, ServerSession } from '../../src/index.js';
 import { allows, type Grant } from './grant.js';
 import { HANDSHAKE_AGAIN, tokenRefusals } from './refusals.js';
 
-/** Tokens expire by the wall clock, which timers do not follow, and further off than a timer can wait. */
+/** Expiry is checked at least this often, because timers do not follow the wall clock and cannot wait for long. */
 const LONGEST_WAIT = 60_000;
 
 /** One session's token in force. */
@@ -46,7 +46,7 @@ export class Login {
   renew(grant: Grant): Refusal | undefined {
     const previous = this.grant;
     if (grant.user !== previous.user) return tokenRefusals.otherUser;
-    // Requests overtake each other, and a socket keeps the header that it was opened with.
+    // An older token is ignored. It can come from a delayed request, or from the header that opened a socket.
     if ((grant.issuedAt ?? Infinity) < (previous.issuedAt ?? 0)) return undefined;
     this.grant = grant;
     this.session.reauthorize();
@@ -55,7 +55,7 @@ export class Login {
     return undefined;
   }
 
-  /** Ends the subscriptions that only the earlier token allowed. Those that server code made without its consent stay. */
+  /** Ends the subscriptions that only the earlier token allowed. Those that it never allowed are kept. */
   #dropSubscriptionsOf(previous: Grant): void {
     const session = this.session;
     for (const channel of session.subscriptions) {

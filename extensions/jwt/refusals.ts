@@ -5,7 +5,7 @@ export const GIVE_UP: Advice = { reconnect: 'none' };
 /** The client may have a better token by now. If not, its handshake is told to give up. */
 export const HANDSHAKE_AGAIN: Advice = { reconnect: 'handshake', interval: 0 };
 
-/** Salesforce's clients and aiocometd log in again on a 401 or 403. Faye reads a code only if the words are plain. */
+/** Salesforce's clients and aiocometd log in again on a 401 or 403. Faye cannot parse unusual punctuation. */
 export const tokenRefusals = {
   missing: new Refusal(401, 'token_missing', { reason: 'send one in ext.token or the Authorization header' }),
   invalid: (reason: string): Refusal => new Refusal(401, 'token_invalid', { reason }),

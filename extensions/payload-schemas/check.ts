@@ -33,7 +33,7 @@ export function checkOf(pattern: string, schema: TypedSchema | JsonSchema): Chec
     };
   }
   const validate = compile(pattern, schema);
-  // Where branches were tried, the last error is the one that sums them up.
+  // For `anyOf` and `oneOf`, ajv lists the errors of each branch first, and the overall error last.
   return (data) => (validate(data) ? undefined : problemInError(validate.errors?.at(-1) as ErrorObject));
 }
 

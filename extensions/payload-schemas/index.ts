@@ -80,7 +80,7 @@ function refusalOf({ path, reason }: Problem): Refusal {
   return new Refusal(400, 'payload_invalid', { reason: summary, ext: { path, reason } });
 }
 
-/** Makes no promise unless a check does, so that a publish is captured at its call and keeps its place. */
+/** Returns a promise only if a check does, so that a publish is otherwise encoded and ordered at its call. */
 function firstProblem(checks: readonly Check[], data: unknown): ReturnType<Check> {
   return firstAnswer(checks, (check) => check(data));
 }

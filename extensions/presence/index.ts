@@ -77,7 +77,7 @@ export class Presence implements Extension {
     return (await server.scheduler.runTask((tx) => new PresenceTable(tx).usersIn(channel))).sort();
   }
 
-  /** Calls `watcher` with the channel's users, then with each join and leave. Returns a function that stops watching. */
+  /** Calls `watcher` with the channel's users, then with each join and leave. Returns a function to stop that. */
   watch(channelId: string, watcher: Watcher): () => void {
     const channel = this.#keptId(channelId);
     if (!channel) throw errorOf('INVALID_ARGUMENT', 'the channel', 'one of the channels given to presence()');
@@ -136,11 +136,11 @@ export class Presence implements Extension {
     return [message.subscription].flat().every((id) => this.#keptId(id)) ? undefined : NOT_KEPT;
   }
 
-  metaReply(session: ServerSession | null, request: Message, reply: Message): Promise<void> | undefined {
-    if (!session || request.channel !== '/meta/subscribe' || !reply.successful) return undefined;
-    const channels = [request.subscription].flat().flatMap((id) => this.#keptId(id) ?? []);
+  metaReply(session: ServerSession | null, message: Message, reply: Message): Promise<void> | undefined {
+    if (!session || message.channel !== '/meta/subscribe' || !reply.successful) return undefined;
+    const channels = [message.subscription].flat().flatMap((id) => this.#keptId(id) ?? []);
     if (channels.length === 0) return undefined;
-    for (const channel of request.ext?.presence === true ? channels : []) {
+    for (const channel of message.ext?.presence === true ? channels : []) {
       const start = (): (() => void) => this.watch(channel, (news) => session.deliver(null, NEWS_CHANNEL, news));
       this.#sessions.get(session)?.watch(channel, start);
     }

@@ -24,7 +24,7 @@ export class MemberList implements SignalListener {
     private readonly channel: string,
   ) {
     this.#loading = inBackground(server, 'Reading presence', () => this.#load());
-    this.#loading.request();
+    this.#loading.runSoon();
   }
 
   add(watcher: Watcher): void {
@@ -44,7 +44,7 @@ export class MemberList implements SignalListener {
   }
 
   missed(): void {
-    this.#loading.request();
+    this.#loading.runSoon();
   }
 
   async #load(): Promise<void> {

@@ -50,12 +50,12 @@ export class PresenceWriter {
     else this.#present.delete(key);
     if (present.sessions !== (change > 0 ? 1 : 0)) return;
     this.#stale.set(key, entry);
-    this.#writing.request();
+    this.#writing.runSoon();
   }
 
   nodesChanged(): void {
-    if (this.#auditedKey !== this.#auditKey) this.#writing.request();
-    this.#cleaning.request();
+    if (this.#auditedKey !== this.#auditKey) this.#writing.runSoon();
+    this.#cleaning.runSoon();
   }
 
   /** Compares all of this node's entries with the store, which may have lost writes. */

@@ -71,7 +71,7 @@ export function rateLimit(options: RateLimitOptions = {}): Extension {
 
     incoming(session, message) {
       const { channel } = message;
-      // A client that is refused its connects loses its session, and one that wants to leave should.
+      // Connects are not limited, because refusing them would end the session. Disconnects are always allowed.
       if (!session || session.isLocalSession || channel === '/meta/connect' || channel === '/meta/disconnect') return;
       const now = performance.now();
       return channel === '/meta/handshake'

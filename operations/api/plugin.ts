@@ -69,14 +69,14 @@ async function commitOnce(
   reply: FastifyReply,
   work: () => Promise<ApiRefusal>,
 ): Promise<ApiRefusal> {
-  const response = await server.scheduler.runTask(async () => {
+  const result = await server.scheduler.runTask(async () => {
     const use = fingerprint ? await keys.useOf(fingerprint) : 'first';
     if (use !== 'first') return use;
     const refusal = await work();
     if (fingerprint && !refusal) await keys.record(fingerprint);
     return refusal;
   });
-  if (response !== 'repeated') return response === 'reused' ? apiRefusals.keyReused : response;
+  if (result !== 'repeated') return result === 'reused' ? apiRefusals.keyReused : result;
   reply.header('idempotent-replayed', 'true');
   return undefined;
 }

@@ -9,7 +9,7 @@ export interface Call {
   readonly server: BayeuxServer;
   /** The body of a POST, or the query of a GET. */
   readonly input: unknown;
-  /** Runs `work` as one task, unless the request's `Idempotency-Key` has been used. It must refuse before it sends. */
+  /** Runs `work` as one task, unless the `Idempotency-Key` has been used. If it refuses, it must send nothing. */
   commit(this: void, work: () => Promise<ApiRefusal>): Promise<ApiRefusal>;
 }
 

@@ -146,9 +146,10 @@ export class Relay {
 
   #send(node: string, frame: Frame): Promise<boolean> {
     const { cluster } = this.needs;
-    const window = this.#windows.get(node) ?? new SendWindow(cluster, this.needs.node, node);
+    const known = this.#windows.get(node);
+    const window = known ?? new SendWindow(cluster, this.needs.node, node);
     // A client can name any node, so only the windows of live nodes are kept.
-    if (cluster.nodes.includes(node)) this.#windows.set(node, window);
+    if (!known && cluster.nodes.includes(node)) this.#windows.set(node, window);
     return window.send(frame);
   }
 }

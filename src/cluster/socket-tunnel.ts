@@ -7,7 +7,7 @@ import { describe, Tunnel } from './tunnel.js';
 /** Reading stops while this many characters of the client's input wait to be sent on. */
 const MAX_WAITING = 256 * 1024;
 
-/** A socket whose session lives on another node. If the tunnel breaks, the socket is closed and the client reconnects. */
+/** A socket whose session lives on another node. If the tunnel breaks, the socket closes and the client reconnects. */
 export class SocketTunnel extends Tunnel {
   /** What the client has sent before the home was reached. */
   #unsent: string[] | undefined;

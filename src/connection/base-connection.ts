@@ -2,7 +2,7 @@ import type { Flusher, Queues } from '../delivery/index.js';
 import { type Refusal, refusals } from '../errors/index.js';
 import type { EncodedMessage } from '../message/index.js';
 import type { Connection, Exchange, Peer, ServerSession } from '../model/index.js';
-import type { Connects, InputQueues, Replies } from '../pipeline/index.js';
+import type { ConnectHandler, InputQueues, Replies } from '../pipeline/index.js';
 import type { Committer } from '../publish/index.js';
 import type { Sessions } from '../registry/index.js';
 import type { Counters, Hooks, ServerSettings } from '../runtime/index.js';
@@ -16,7 +16,7 @@ export interface ConnectionNeeds {
   queues: Queues;
   committer: Committer;
   inputQueues: InputQueues;
-  connects: Connects;
+  connects: ConnectHandler;
   replies: Replies;
 }
 

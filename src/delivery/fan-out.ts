@@ -78,7 +78,7 @@ export class FanOut {
     return timeout;
   }
 
-  /** Both only rise, so the sum changes whenever either does. */
+  /** The revision that a plan is valid for. Its two counters only rise, so their sum changes whenever either does. */
   #revision(): number {
     return this.needs.subscriptions.revision + this.needs.security.revision;
   }

@@ -9,7 +9,7 @@ interface Right {
   isAllowed: MaybePromise<boolean>;
 }
 
-/** Decides whether a wildcard subscriber may receive a channel, by asking whether it could subscribe to that channel. */
+/** Decides whether a wildcard subscriber may receive a channel, by asking whether it could subscribe to it. */
 export class WildcardRights {
   /** The answers so far. They go when their channel or their session does. */
   readonly #rights = new WeakMap<ServerChannel, WeakMap<ServerSession, Right>>();

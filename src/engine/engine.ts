@@ -100,7 +100,7 @@ export interface Cluster {
   /** The nodes that hold a lease now. One that is missing can never commit again. */
   fetchNodes(): Promise<string[]>;
   /**
-   * Resolves once every later commit on any node sends this one its posts on `topic`. It holds until
+   * Resolves once every later commit on any node sends this one its posts on `topic`. That lasts until
    * `unfollow`, through outages and a change of id, and even if the promise rejects.
    */
   follow(topic: string): Promise<void>;
@@ -111,7 +111,7 @@ export interface Cluster {
   send(nodeId: string, text: string): Promise<boolean>;
 }
 
-/** The server, as its engine sees it. Only a cluster calls the methods. */
+/** The server, as its engine sees it. Only an engine that has a `cluster` calls the methods. */
 export interface EngineHost {
   /** Letters and digits; never used again by another process, or after `leaseLost`. */
   readonly nodeId: string;

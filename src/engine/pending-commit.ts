@@ -10,7 +10,7 @@ export interface PendingCommit {
   reject(error: unknown): void;
 }
 
-/** Tells the caller of `commit` its result. If `committed` throws, only this commit fails, not the rest of its batch. */
+/** Tells the caller of `commit` its result. If `committed` throws, only this commit fails, and not its whole batch. */
 export function settle(pending: PendingCommit, result: CommitResult): void {
   if (!Array.isArray(result)) return pending.resolve(result);
   try {

@@ -2,7 +2,7 @@ import { PerihelionError } from './error.js';
 import type { Refusal } from './refusal.js';
 import { refusals } from './refusals.js';
 
-/** The cause of a failure that may pass, so that the work can succeed later. After `lost-answer` it may be done. */
+/** The cause of a temporary failure. After `lost-answer`, the commit may or may not have been applied. */
 export type Outage = 'store' | 'scheduler' | 'lost-answer';
 
 export function outageIn(error: unknown): Outage | undefined {

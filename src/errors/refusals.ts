@@ -4,7 +4,7 @@ const HANDSHAKE_NOW: Advice = { reconnect: 'handshake', interval: 0 };
 const HANDSHAKE_SOON: Advice = { reconnect: 'handshake', interval: 1000 };
 /**
  * For a handshake that may succeed later. Clients repeat a refused one by themselves, Faye after 5 s;
- * told to `reconnect`, it would start a second attempt and lose the callbacks of the first.
+ * if the advice had `reconnect`, Faye would start a second handshake and lose the callbacks of the first.
  */
 export const HANDSHAKE_LATER: Advice = { interval: 5000 };
 const GIVE_UP: Advice = { reconnect: 'none' };

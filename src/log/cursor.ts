@@ -28,7 +28,7 @@ export class Cursors {
  * One session's place in one channel's log. While it is behind, it ignores live messages and reads the log as fast
  * as the client takes it. Once it has caught up, it takes each live message once.
  */
-export class Cursor implements LogReader {
+class Cursor implements LogReader {
   /** The position of the last message that was handed to the session. */
   #position: number;
   /** The position of the last live message, whether it was taken or not. */
@@ -63,7 +63,7 @@ export class Cursor implements LogReader {
     this.#lastLive = position;
     // Positions only fall if the log has been lost, and counts from 1 again.
     if (position <= previous) this.needs.sessions.endForGap(this.session);
-    // The first live message may be old because the log was read ahead of it, or because it was lost. A read tells.
+    // A first live position can be old if the cursor read ahead, or if the log was lost. Reading the log shows which.
     else if (position <= this.#position && previous === 0) this.repair();
     if (this.#state !== 'live' || position <= this.#position) return false;
     this.#position = position;

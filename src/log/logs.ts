@@ -56,7 +56,7 @@ export class Logs {
     if (!retainer) return undefined;
     const log = this.logOf(channelId);
     if (!log) return retainer.startOf(channelId, null, message, reply);
-    // A full log drops an entry for each new one, so its oldest are read in one step with its bounds.
+    // A full log drops its oldest entry at each publish, so the first page is read together with the bounds.
     const wish = retainer.wishOf(channelId, message);
     return this.read(log, wish ?? 0, wish === undefined ? 0 : this.pageBytes).then(
       (page) => {

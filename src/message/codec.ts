@@ -3,7 +3,7 @@ import { decodeBytes, withBytesAsText } from './binary-data.js';
 import { carryDigits, rememberDigits, stringifyExactly } from './exact-numbers.js';
 import type { Message } from './message.js';
 
-/** The text that goes on the wire. It also captures the message: later changes to it reach nobody. */
+/** Returns the text that goes on the wire. Later changes to the message do not affect that text. */
 export function encode(message: Message): string {
   try {
     return stringifyExactly(withBytesAsText(message));
@@ -43,7 +43,7 @@ function isPlainField(field: string): boolean {
   return field === 'channel' || field === 'data' || field === 'clientId' || field === 'id';
 }
 
-/** A character takes at most three bytes, which spares most messages the count. */
+/** Whether `json` is over `bytes` in UTF-8. A UTF-16 unit takes at most three bytes, so short text is not measured. */
 export function isLongerThan(bytes: number, json: string): boolean {
   return json.length * 3 > bytes && Buffer.byteLength(json) > bytes;
 }

@@ -1,4 +1,4 @@
-/** From this size a message is kept as bytes, off the heap. Below it, a Buffer would pin a shared slab. */
+/** From this size a message is kept as bytes, off the heap. A smaller Buffer would pin a slab of Node's pool. */
 const LARGE = 4096;
 
 /** A message ready for the wire. A broadcast is encoded once, and all its recipients queue the same object. */

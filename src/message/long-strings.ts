@@ -1,5 +1,5 @@
 // A large message is often a file in one string. JSON.stringify takes that a character at a time, and so
-// does the search for numbers to keep exact, though neither has anything to do there.
+// does the search for numbers to keep exact, though such a string has nothing to escape and no numbers.
 
 const LONG = 16 * 1024;
 /** With more than this share outside its long strings, a text is better left to JSON.stringify. */

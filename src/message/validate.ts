@@ -1,7 +1,7 @@
 import { type Refusal, refusals } from '../errors/index.js';
 import { withoutTrailingSlash } from './channel-id.js';
 import type { Message } from './message.js';
-import { isRequest } from './schemas.js';
+import { isClientMessage } from './schemas.js';
 
 /**
  * Checks a client's message and brings it into the one form that hooks see. A guard that compares
@@ -11,7 +11,7 @@ export function validate(message: Message, maxChannelLength: number): Refusal | 
   const { channel } = message;
   if (typeof channel === 'string' && channel.length > maxChannelLength)
     return refusals.channelTooLong(maxChannelLength);
-  if (!isRequest(message)) return explainFailure(channel);
+  if (!isClientMessage(message)) return explainFailure(channel);
 
   message.channel = withoutTrailingSlash(channel);
   if (typeof message.id === 'number') message.id = String(message.id);
@@ -28,7 +28,7 @@ const trimIfText = (id: string): string => (typeof id === 'string' ? withoutTrai
 
 function explainFailure(channel: unknown): Refusal {
   if (channel === undefined || channel === null) return refusals.channelMissing;
-  const field = isRequest.errors?.[0]?.instancePath.slice(1);
+  const field = isClientMessage.errors?.[0]?.instancePath.slice(1);
   if (field === 'channel') return refusals.channelInvalid;
   if (field === 'id') return refusals.idInvalid;
   return refusals.fieldInvalid(`${field} must be ${field === 'clientId' ? 'a string' : 'an object'}`);

@@ -12,15 +12,15 @@ export type Veto = Answer<boolean | Refusal | void>;
 /** The result of a listener that is only notified. Nothing waits for it, and what it throws is logged. */
 type Notice = unknown;
 
-/** It may also have `install(server)`. That method names the server, so server/options.ts declares it. */
+/** Hooks that see messages. `install(server)` needs the type `BayeuxServer`, so server/options.ts declares it. */
 export interface Extension {
   readonly name: string;
-  /** Sees every message from a client. `session` is null if the message names none. In a handshake it is not added yet. */
+  /** Sees every message from a client. `session` is null if it names none. In a handshake, it is not added yet. */
   incoming?(session: ServerSession | null, message: Message): Veto;
   /** Sees every reply and delivery. An extension of the server sees a broadcast once, with a null `session`. */
   outgoing?(sender: ServerSession | null, session: ServerSession | null, message: Message): Veto;
-  /** Sees the reply to a meta message together with its request, before `outgoing` does. It never sees broadcasts. */
-  metaReply?(session: ServerSession | null, request: Message, reply: Message): Veto;
+  /** Sees the reply to a meta message together with that message, before `outgoing` does. It never sees broadcasts. */
+  metaReply?(session: ServerSession | null, message: Message, reply: Message): Veto;
   /** Returns a refusal if `data` may not be published on the channel. The HTTP API asks before it commits anything. */
   checkPayload?(channelId: string, data: unknown): Answer<Refusal | undefined>;
 }

@@ -1,15 +1,6 @@
 import { errorOf } from '../errors/index.js';
-import {
-  decode,
-  DISCONNECT,
-  encode,
-  HANDSHAKE,
-  type Message,
-  SUBSCRIBE,
-  UNSUBSCRIBE,
-  wildcardsOver,
-  withoutTrailingSlash,
-} from '../message/index.js';
+import { decode, encode, wildcardsOver, withoutTrailingSlash } from '../message/index.js';
+import { DISCONNECT, HANDSHAKE, type Message, SUBSCRIBE, UNSUBSCRIBE } from '../message/index.js';
 import type { ServerSession } from './server-session.js';
 
 export type MessageListener = (message: Message) => unknown;

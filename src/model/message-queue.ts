@@ -73,7 +73,7 @@ export class MessageQueue {
     this.#discard(count);
   }
 
-  /** @internal Uses the shared queue in place of its own array. Returns false unless it is empty and has room. */
+  /** @internal Uses `shared` as its array. Returns false if this queue has messages, or `shared` refuses it. */
   join(shared: SharedQueue): boolean {
     if (this.#messages.length > 0 || !shared.admit(this.room)) return false;
     this.#shared = shared;

@@ -19,7 +19,7 @@ export interface Policy<Server> {
 
 export type Operation = 'create' | 'subscribe' | 'publish';
 
-/** Asked after the policy, about its own channel and every channel that this matches. One grant and no denial allows. */
+/** Asked after the policy, about each channel that its own matches. An operation needs one grant and no denial. */
 export type Authorizer = (
   operation: Operation,
   channelId: string,

@@ -28,7 +28,7 @@ export interface FanOutPlan {
   readonly revision: number;
 }
 
-/** A channel's settings and hooks. Few channels have any, so the rest share one object and fit a small heap. */
+/** A channel's settings and hooks. Few channels have any, so the rest share `DEFAULTS` to save memory. */
 class Setup {
   persistent = false;
   lazy = false;
@@ -126,7 +126,7 @@ export class ServerChannel {
     return this.#host.subscribe(serverSideOf(session, 'the subscriber'), this.id);
   }
 
-  /** Resolves to false if the session was not subscribed. */
+  /** Resolves to false if the session was not subscribed. Inside a task, it always resolves to true. */
   async unsubscribe(session: ServerSession | LocalSession): Promise<boolean> {
     return this.#host.unsubscribe(serverSideOf(session, 'the subscriber'), this.id);
   }

@@ -8,7 +8,7 @@ import type { Replies } from './replies.js';
 type Needs = { settings: ServerSettings; hooks: Hooks; timeouts: Timeouts; browsers: Browsers; replies: Replies };
 
 /** Handles `/meta/connect`, the heartbeat. It holds a connect, answers it with advice, and restarts the expiry. */
-export class Connects {
+export class ConnectHandler {
   constructor(private readonly needs: Needs) {}
 
   handle(exchange: Exchange, session: ServerSession): Refusal | undefined {

@@ -3,7 +3,7 @@ import type { Exchange, ServerSession, Verdict } from '../model/index.js';
 import { type Security, type Sessions, type Timeouts, type Topics, userTopic } from '../registry/index.js';
 import type { HeapBudget, Limits, Node } from '../runtime/index.js';
 import { andThen, randomId } from '../util/index.js';
-import type { Connects } from './connects.js';
+import type { ConnectHandler } from './connects.js';
 
 interface Needs {
   limits: Limits;
@@ -13,11 +13,11 @@ interface Needs {
   topics: Topics;
   sessions: Sessions;
   security: Security;
-  connects: Connects;
+  connects: ConnectHandler;
 }
 
 /** Handles `/meta/handshake`. */
-export class Handshakes {
+export class HandshakeHandler {
   /** The reply lists these as `supportedConnectionTypes`. */
   readonly transportNames = new Set<string>();
 

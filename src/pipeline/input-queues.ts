@@ -130,7 +130,7 @@ class InputQueue {
     if (this.#inHooks + this.#waiting.length + this.#committing.length === 0) this.onEmpty();
   }
 
-  /** Publishes may follow each other into the engine, which keeps their order. Any other message waits for them. */
+  /** A publish that needs the engine may start before earlier ones have committed. Any other message waits for them. */
   #mayStart(exchange: Exchange): boolean {
     const inFlight = this.#committing.length;
     if (this.#inHooks > 0 || inFlight >= MAX_COMMITS_IN_FLIGHT) return false;

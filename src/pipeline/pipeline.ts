@@ -5,10 +5,10 @@ import type { Committer, Screening } from '../publish/index.js';
 import type { Channels, Sessions, Timeouts } from '../registry/index.js';
 import type { Counters, Hooks, Limits, Node } from '../runtime/index.js';
 import { andThen } from '../util/index.js';
-import type { Connects } from './connects.js';
-import type { Handshakes } from './handshake.js';
-import type { Publishes } from './publish.js';
-import type { Subscribes } from './subscribe.js';
+import type { ConnectHandler } from './connects.js';
+import type { HandshakeHandler } from './handshake.js';
+import type { PublishHandler } from './publish.js';
+import type { SubscribeHandler } from './subscribe.js';
 
 type Handler = (exchange: Exchange, session: ServerSession) => Verdict;
 
@@ -22,10 +22,10 @@ interface Needs {
   channels: Channels;
   screening: Screening;
   committer: Committer;
-  handshakes: Handshakes;
-  connects: Connects;
-  subscribes: Subscribes;
-  publishes: Publishes;
+  handshakes: HandshakeHandler;
+  connects: ConnectHandler;
+  subscribes: SubscribeHandler;
+  publishes: PublishHandler;
 }
 
 /** Takes a client's message through validation, the incoming extensions and the session check to its handler. */

@@ -24,7 +24,7 @@ interface Publish {
 }
 
 /** Handles a client's publish. The steps stand in the order in which they run, and each may wait for a hook. */
-export class Publishes {
+export class PublishHandler {
   constructor(private readonly needs: Needs) {}
 
   handle(exchange: Exchange, session: ServerSession): Verdict {

@@ -75,13 +75,13 @@ function plainReply({ channel, id, subscription, advice, ext }: Message): Encode
   return new EncodedMessage(json, json.length);
 }
 
-/** True for a connect reply that the extensions have left unchanged. The ack extension sees every one of them. */
+/** True for a successful connect reply with no further fields, as the ack extension leaves it for other clients. */
 function isPlainConnectReply(reply: Message): boolean {
   if (reply.channel !== CONNECT || reply.successful !== true || reply.ext !== undefined) return false;
   return typeof reply.id === 'string' && PLAIN_ID.test(reply.id) && Object.keys(reply).length === 3;
 }
 
-/** Makes `reply` a refusal. It copies the advice and `ext`, because extensions may change them and refusals are shared. */
+/** Makes `reply` a refusal. It copies the advice and `ext`, because refusals are shared and hooks change replies. */
 export function markRefused(reply: Message, { error, advice, ext }: Refusal): Message {
   reply.successful = false;
   reply.error = error;

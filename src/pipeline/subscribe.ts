@@ -15,8 +15,8 @@ interface Needs extends ChannelNeeds {
   committer: Committer;
 }
 
-/** Handles `/meta/subscribe` and `/meta/unsubscribe`. Of several channels, the first that is refused ends the message. */
-export class Subscribes {
+/** Handles `/meta/subscribe` and `/meta/unsubscribe`. If one channel is refused, the later ones are skipped. */
+export class SubscribeHandler {
   constructor(private readonly needs: Needs) {}
 
   subscribe(exchange: Exchange, session: ServerSession): Verdict {

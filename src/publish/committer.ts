@@ -7,12 +7,12 @@ import { addToCount, Fifo, type MaybePromise, Sequence } from '../util/index.js'
 
 type Needs = { node: Node; hooks: Hooks; scheduler: Scheduler; topics: Topics; queues: Queues };
 
-/** Commits effects, and applies them in commit order. Everything that clients can observe comes through here. */
+/** Commits effects, and applies them in commit order, whether this node or another has committed them. */
 export class Committer {
   /** Committed effects that wait for a slow hook, and those that must not overtake them. */
-  readonly #screening = new Sequence();
+  readonly #waiting = new Sequence();
   /** How many of those effects each channel has. A publish on another channel does not wait for them. */
-  readonly #screeningByChannel = new Map<string | undefined, number>();
+  readonly #waitingByChannel = new Map<string | undefined, number>();
   /** What hooks have asked for while an effect was being applied. It waits until that effect has reached everyone. */
   readonly #nested = new Fifo<() => void>();
   #isApplying = false;
@@ -49,6 +49,10 @@ export class Committer {
     return this.#submit(NO_CHANGES, [effect], false);
   }
 
+  commitOrDefer(effect: Effect): Promise<unknown> | undefined {
+    return this.defer(effect) ? undefined : this.commit(effect);
+  }
+
   commitTransaction(changes: Changes, effects: readonly Effect[]): Promise<Conflict | undefined> {
     const { node, topics } = this.needs;
     const commit = this.#submit(changes, effects, true);
@@ -64,13 +68,13 @@ export class Committer {
   committed(effect: Effect, stamp: Stamp | undefined, isFromTask = false): void {
     const { channelId } = effect;
     const isWanted = effect.screen ? outside(() => effect.screen?.() ?? true) : true;
-    const mustWait = this.#screening.length > 0 && (isFromTask || this.#screeningByChannel.has(channelId));
+    const mustWait = this.#waiting.length > 0 && (isFromTask || this.#waitingByChannel.has(channelId));
     if (!mustWait && !(isWanted instanceof Promise)) return isWanted ? this.#apply(effect, stamp) : undefined;
 
-    addToCount(this.#screeningByChannel, channelId, 1);
-    this.#screening.add(isWanted, (isWanted) => {
+    addToCount(this.#waitingByChannel, channelId, 1);
+    this.#waiting.add(isWanted, (isWanted) => {
       if (isWanted) this.#apply(effect, stamp);
-      addToCount(this.#screeningByChannel, channelId, -1);
+      addToCount(this.#waitingByChannel, channelId, -1);
     });
   }
 

@@ -6,4 +6,4 @@ export { Publisher } from './publisher.js';
 export { Recipients } from './recipients.js';
 export { type ListenersAnswer, type Screened, Screening } from './screening.js';
 export { type SignalHeader, Signals } from './signals.js';
-export { Subscriber } from './subscriber.js';
+export { SubscriptionChanges } from './subscription-changes.js';

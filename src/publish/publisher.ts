@@ -73,9 +73,7 @@ export class Publisher {
 
   /** Commits an instruction for sessions, or adds it to the running task. */
   submit(instruction: SessionInstruction, json = ''): Promise<unknown> | undefined {
-    const { committer, effects } = this.needs;
-    const effect = effects.toCommit(instruction, json, null);
-    return committer.defer(effect) ? undefined : committer.commit(effect);
+    return this.needs.committer.commitOrDefer(this.needs.effects.toCommit(instruction, json, null));
   }
 
   /** Commits a publish that has been screened. */

@@ -32,13 +32,13 @@ export class Signals {
   async send(name: string, text: string): Promise<void> {
     if (typeof text !== 'string') throw errorOf('INVALID_ARGUMENT', 'the signal', 'a string');
     const { committer, node } = this.#needs;
-    const header = JSON.stringify({ op: 'signal', name } satisfies SignalHeader);
-    const post = node.isClustered ? { topics: [signalTopic(name)], header, body: text } : undefined;
+    const header = node.isClustered ? JSON.stringify({ op: 'signal', name } satisfies SignalHeader) : undefined;
+    const post = header === undefined ? undefined : { topics: [signalTopic(name)], header, body: text };
     const effect = { ...this.#effectOf(name, text), post };
-    if (!committer.defer(effect)) await committer.commit(effect);
+    await committer.commitOrDefer(effect);
   }
 
-  /** Resolves once every later signal will arrive. If it rejects, the listener stays added, and you can call it again. */
+  /** Resolves once every later signal will arrive. If it rejects, the listener stays, and you can call it again. */
   async addListener(name: string, listener: SignalListener): Promise<void> {
     const listeners = this.#listeners.get(name);
     if (!listeners?.includes(listener)) this.#listeners.set(name, including(listeners ?? NONE, listener));

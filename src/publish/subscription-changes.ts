@@ -6,7 +6,7 @@ import type { Committer } from './committer.js';
 type Needs = { topics: Topics; channels: Channels; subscriptions: Subscriptions; committer: Committer };
 
 /** Subscribes and unsubscribes sessions for server code. Inside a task, the change is made when the task commits. */
-export class Subscriber {
+export class SubscriptionChanges {
   constructor(private readonly needs: Needs) {}
 
   /** Outside a task, the subscription is in force on every node once this resolves. */

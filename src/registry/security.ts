@@ -1,6 +1,14 @@
 import { errorOf, Refusal, refusals } from '../errors/index.js';
 import { isMeta, isObject, type Message } from '../message/index.js';
-import type { Authorizer, Operation, Permission, Policy, ServerChannel, ServerSession } from '../model/index.js';
+import type {
+  Authorizer,
+  Operation,
+  Permission,
+  Policy,
+  ServerChannel,
+  ServerSession,
+  Verdict,
+} from '../model/index.js';
 import type { Hooks } from '../runtime/index.js';
 import { andThen, excluding, firstAnswer, including, type MaybePromise, NONE } from '../util/index.js';
 import type { Channels } from './channels.js';
@@ -51,7 +59,7 @@ export class Security<Server = unknown> {
     this.revision++;
   }
 
-  checkHandshake(session: ServerSession, message: Message): MaybePromise<Refusal | undefined> {
+  checkHandshake(session: ServerSession, message: Message): Verdict {
     const { server } = this.needs;
     const denial = this.#askPolicies('canHandshake', (policy) => policy.canHandshake!(server, session, message));
     return andThen(denial, (denial) => (typeof denial === 'string' ? refusals.handshakeDenied : denial));

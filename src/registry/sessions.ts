@@ -28,7 +28,7 @@ interface Needs {
 
 /** The sessions of this node, from their handshake to their end. */
 export class Sessions {
-  /** True once server code has addressed any session by id. From then on, any session can miss a message. */
+  /** True once server code has addressed any session by id. From then on, a lost post may have been for any session. */
   areAddressedById = false;
   readonly #byId = new Map<string, ServerSession>();
   readonly #byUser = new Map<string, Set<ServerSession>>();

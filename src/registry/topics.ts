@@ -1,5 +1,5 @@
-// Nodes address each other by topic. A channel's topic is its id, and a node's topic is its id. No other topic
-// starts with a slash, so no client can name one.
+// Nodes address each other by topic. A channel or a node has its id as its topic. Only a channel's topic
+// starts with a slash, so a client cannot name any other kind of topic.
 import type { Node } from '../runtime/index.js';
 import type { MaybePromise } from '../util/index.js';
 
@@ -9,7 +9,7 @@ export const signalTopic = (name: string): string => `signal:${name}`;
 
 /** The topics that this node follows, so that other nodes send it their posts. Without a cluster it does nothing. */
 export class Topics {
-  /** The topics that the other nodes may not know of yet. */
+  /** The topics whose `cluster.follow` is still under way, or has failed. */
   readonly #pending = new Map<string, Promise<void> | 'failed'>();
 
   constructor(private readonly node: Node) {}

@@ -1,5 +1,5 @@
 import { errorOf, Refusal, refusals } from '../errors/index.js';
-import { type Answer, ExtensionList, type ServerListener, type Veto } from '../model/index.js';
+import { type Answer, ExtensionList, type ServerListener, type Verdict, type Veto } from '../model/index.js';
 import { outside } from '../scheduler/index.js';
 import type { Logger, MaybePromise } from '../util/index.js';
 import { consoleLogger, isThenable, LogLimit, NONE, withDeadline } from '../util/index.js';
@@ -27,7 +27,7 @@ export class Hooks {
   }
 
   /** Asks each hook in turn, and stops at the first that vetoes. */
-  veto<Hook>(name: string, hooks: readonly Hook[], call: (hook: Hook) => Veto): MaybePromise<Refusal | undefined> {
+  veto<Hook>(name: string, hooks: readonly Hook[], call: (hook: Hook) => Veto): Verdict {
     for (let index = 0; index < hooks.length; index++) {
       const answer = this.ask(name, hooks[index] as Hook, call);
       if (answer === undefined || answer === true) continue;

@@ -1,37 +1,51 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { outside } from '../scheduler/index.js';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { coalesced } from '../util/index.js';
+
+/** One run serves many callers, so it must not join the task, or any other asynchronous context, of one of them. */
+const inNoContext = AsyncLocalStorage.snapshot();
+
+export interface RetrySchedule {
+  readonly milliseconds: number;
+  readonly keepsProcessAlive: boolean;
+  /** It is told the error, and how many failures there have been in a row. */
+  shouldRetry(error: unknown, failures: number): boolean;
+}
 
 /** Background work that brings some state in line with the store. It never runs twice at once, and it is retried. */
 export class Reconciler {
-  readonly #runSoon = coalesced(() => this.#attempt());
+  readonly #runNext = coalesced(() => this.#attempt());
   #latest: Promise<void> = Promise.resolve();
   #retry: Promise<void> | undefined;
+  #timer: NodeJS.Timeout | undefined;
   #failures = 0;
 
-  /** `shouldRetry` is told the error, and how many failures there have been in a row. */
   constructor(
     private readonly work: () => Promise<void>,
-    private readonly retryMilliseconds: number,
-    private readonly shouldRetry: (error: unknown, failures: number) => boolean,
+    private readonly schedule: RetrySchedule,
   ) {}
 
-  /** Resolves after one attempt, whether or not that succeeded. The work never joins its caller's task. */
+  /** Resolves after one attempt, whether or not that succeeded. */
   run(): Promise<void> {
-    return (this.#latest = outside(this.#runSoon));
+    return (this.#latest = inNoContext(this.#runNext));
   }
 
-  /** Has the work done soon. While a retry is pending, it is left to that retry. */
-  request(): void {
+  /** As `run`, but while a retry is pending, the work is left to that retry. */
+  runSoon(): void {
     if (!this.#retry) void this.run();
   }
 
   retryLater(error?: unknown): void {
-    if (this.#retry || !this.shouldRetry(error, ++this.#failures)) return;
-    this.#retry = sleep(this.retryMilliseconds, undefined, { ref: false }).then(() => {
+    if (this.#retry || !this.schedule.shouldRetry(error, ++this.#failures)) return;
+    this.#retry = new Promise((due) => (this.#timer = setTimeout(due, this.schedule.milliseconds))).then(() => {
       this.#retry = undefined;
       return this.run();
     });
+    if (!this.schedule.keepsProcessAlive) this.unref();
+  }
+
+  /** Lets the process exit without waiting for a pending retry. */
+  unref(): void {
+    this.#timer?.unref();
   }
 
   /** Resolves when the work that has been asked for so far has succeeded, or has been given up. */

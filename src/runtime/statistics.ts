@@ -27,6 +27,6 @@ export interface Statistics {
   readonly queuedBytes: number;
   /** Sessions ended for falling behind. */
   readonly slowConsumers: number;
-  /** How many refusals there have been of each kind, which is the last part of the error string. */
+  /** How many refusals there have been of each `Refusal.kind`, which is usually the error string's last part. */
   readonly refusals: ReadonlyMap<string, number>;
 }

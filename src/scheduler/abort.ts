@@ -2,7 +2,7 @@ const listeners = new WeakMap<AbortSignal, Set<() => void>>();
 
 /**
  * Calls `listener` if the signal is aborted, and returns a function that stops listening. Many tasks may share one
- * signal. Its own list of listeners is slow to change, and warns of a leak at the eleventh, so they share a listener.
+ * signal. They share one listener too, because a signal is slow to add and remove listeners, and warns at eleven.
  */
 export function onAbort(signal: AbortSignal, listener: () => void): () => void {
   const shared = listeners.get(signal) ?? watch(signal);

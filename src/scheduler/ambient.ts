@@ -6,7 +6,7 @@ import type { Effect } from './effect.js';
 export interface AmbientTransaction {
   /** The scheduler that runs it. One process can have several servers, each with its own. */
   readonly scheduler: object;
-  /** True once its commit has succeeded. Code that the task has left running is outside any transaction from then on. */
+  /** True once its commit has succeeded. Code that the task has left running is then outside any transaction. */
   readonly isCommitted: boolean;
   /**
    * Keeps an effect until the commit. Throws `TRANSACTION_NOT_ACTIVE` if the attempt has failed. If the task

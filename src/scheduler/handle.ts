@@ -3,7 +3,7 @@ import { type Reaction, WatchedPromise } from '../util/index.js';
 import { ambient } from './ambient.js';
 import type { Job, Outcome } from './job.js';
 
-/** A task that has been scheduled. Both members still work when they are taken off the handle. */
+/** A task that has been scheduled. `done` and `cancel` still work after destructuring. */
 export class TaskHandle<T = unknown> {
   /** @internal */
   readonly job: Job;
@@ -78,7 +78,7 @@ class Done<T> extends WatchedPromise<T> {
   }
 }
 
-/** Tells waiting from a plain callback: `await`, `return` and `Promise.all` pass nameless built-ins to `then`. */
+/** True for the nameless built-ins that `await`, `return` and `Promise.all` pass to `then`, and not for a callback. */
 function isResolver(reaction: unknown): boolean {
   return typeof reaction === 'function' && reaction.name === '' && String(reaction).includes('[native code]');
 }

@@ -60,8 +60,8 @@ export class Scheduler {
       signal?.throwIfAborted();
     }
 
-    const refusal = this.#refusal();
-    if (refusal) throw refusal;
+    const rejection = this.#rejection();
+    if (rejection) throw rejection;
     const job = new Job(task, owner);
     job.caller = ambient().call;
     const outcome = outcomeOf<T>(job);
@@ -122,7 +122,7 @@ export class Scheduler {
   }
 
   #admit(job: Job, delay: number | undefined, after: Job[] | undefined): void {
-    const error = this.#refusal();
+    const error = this.#rejection();
     if (error) {
       job.end({ ok: false, error });
       // The error is logged only if the caller does not wait for the handle, which it has yet to get.
@@ -158,7 +158,7 @@ export class Scheduler {
     return this.#dispatcher.waiting >= this.#settings.maxQueued;
   }
 
-  #refusal(): PerihelionError | undefined {
+  #rejection(): PerihelionError | undefined {
     if (this.#isStopped) return errorOf('TASK_REJECTED');
     return this.#isFull ? errorOf('TASK_REJECTED', this.#settings.maxQueued) : undefined;
   }

@@ -5,17 +5,9 @@ import type { Engine, EngineHost, Post } from '../engine/index.js';
 import { Backlogs, Cursors, Logs } from '../log/index.js';
 import type { Message } from '../message/index.js';
 import { type ChannelHost, QueueTotals, type ServerSession, type SessionHost } from '../model/index.js';
-import {
-  Connects,
-  Handshakes,
-  InputQueues,
-  Pipeline,
-  Publishes,
-  Replies,
-  Services,
-  Subscribes,
-} from '../pipeline/index.js';
-import { Committer, Effects, Publisher, Screening, Signals, Subscriber } from '../publish/index.js';
+import { ConnectHandler, HandshakeHandler, PublishHandler, SubscribeHandler } from '../pipeline/index.js';
+import { InputQueues, Pipeline, Replies, Services } from '../pipeline/index.js';
+import { Committer, Effects, Publisher, Screening, Signals, SubscriptionChanges } from '../publish/index.js';
 import { Browsers, Channels, Security, Sessions, Subscriptions, Timeouts, Topics } from '../registry/index.js';
 import { Counters, HeapBudget, Hooks, Node, type ServerSettings } from '../runtime/index.js';
 import { Scheduler, type SchedulerHost } from '../scheduler/index.js';
@@ -23,7 +15,7 @@ import { Lifecycle } from './lifecycle.js';
 
 /**
  * Builds the parts of a server from the lowest layer up, and hands each what it needs. Every call from a lower
- * layer to a higher one is an arrow function here. Only `BayeuxServer` gets the parts that this returns.
+ * layer to a higher one is wired here, except those on a connection or a cursor. Only `BayeuxServer` gets the parts.
  */
 // oxlint-disable-next-line typescript/explicit-module-boundary-types -- the type would only repeat the last statement
 export function assemble<Server>(server: Server, settings: ServerSettings, engine: Engine) {
@@ -45,8 +37,8 @@ export function assemble<Server>(server: Server, settings: ServerSettings, engin
     restore: (channel) => channels.restore(channel),
     countAuthorizers: (change) => security.countAuthorizers(change),
     publish: (sender, id, data, options) => publisher.publish(sender, id, data, options),
-    subscribe: (session, id) => subscriber.subscribe(session, id),
-    unsubscribe: (session, id) => subscriber.unsubscribe(session, id),
+    subscribe: (session, id) => changes.subscribe(session, id),
+    unsubscribe: (session, id) => changes.unsubscribe(session, id),
   };
   const scheduler = new Scheduler(schedulerHost, settings.scheduler);
   const totals = new QueueTotals();
@@ -85,17 +77,17 @@ export function assemble<Server>(server: Server, settings: ServerSettings, engin
   const committer = new Committer({ node, hooks, scheduler, topics, queues });
   const effects = new Effects({ node, sessions, channels, subscriptions, queues, fanOut, logs, screening });
   const publisher = new Publisher({ limits, node, channels, queues, logs, screening, effects, committer });
-  const subscriber = new Subscriber({ topics, channels, subscriptions, committer });
+  const changes = new SubscriptionChanges({ topics, channels, subscriptions, committer });
   const signals = new Signals({ node, hooks, topics, committer });
 
   // pipeline
   const replies = new Replies({ hooks, counters, sessions });
   const services = new Services({ settings, hooks, channels });
-  const connects = new Connects({ settings, hooks, timeouts, browsers, replies });
-  const handshakes = new Handshakes({ limits, node, heap, timeouts, topics, sessions, security, connects });
+  const connects = new ConnectHandler({ settings, hooks, timeouts, browsers, replies });
+  const handshakes = new HandshakeHandler({ limits, node, heap, timeouts, topics, sessions, security, connects });
   const channelNeeds = { limits, heap, channels, security };
-  const subscribes = new Subscribes({ ...channelNeeds, topics, subscriptions, logs, cursors, committer });
-  const publishes = new Publishes({ ...channelNeeds, hooks, screening, committer, publisher, services });
+  const subscribes = new SubscribeHandler({ ...channelNeeds, topics, subscriptions, logs, cursors, committer });
+  const publishes = new PublishHandler({ ...channelNeeds, hooks, screening, committer, publisher, services });
   // prettier-ignore
   const pipeline = new Pipeline({
     limits, node, hooks, counters, timeouts, sessions, channels, screening, committer,

@@ -2,21 +2,9 @@ import { memoryEngine } from '../engine/index.js';
 import { errorOf, type Refusal } from '../errors/index.js';
 import type { History, Retainer } from '../log/index.js';
 import { isService, withoutTrailingSlash } from '../message/index.js';
-import {
-  assertListener,
-  type ChannelInitializer,
-  type Extension,
-  type LocalSession,
-  type PublishOptions,
-  type RequestHandle,
-  type RequestPeer,
-  type ServerChannel,
-  type ServerListener,
-  type ServerSession,
-  type Service,
-  type SocketHandle,
-  type SocketPeer,
-} from '../model/index.js';
+import { assertListener, type ChannelInitializer, type Extension, type ServerListener } from '../model/index.js';
+import type { LocalSession, PublishOptions, ServerChannel, ServerSession, Service } from '../model/index.js';
+import type { RequestHandle, RequestPeer, SocketHandle, SocketPeer } from '../model/index.js';
 import { type Address, Recipients, type Signals } from '../publish/index.js';
 import type { NodeInfo, ServerSettings, ServerState, Statistics } from '../runtime/index.js';
 import type { Scheduler } from '../scheduler/index.js';

@@ -6,7 +6,7 @@ import { serverSettings } from '../runtime/index.js';
 import type { Logger } from '../util/index.js';
 import type { BayeuxServer } from './bayeux-server.js';
 
-// These three name `BayeuxServer`, so they are declared here and not beside the other hooks in model/.
+// `install`, `SecurityPolicy` and `Plugin` need the type `BayeuxServer`, so they are declared here and not in model/.
 declare module '../model/hook-types.js' {
   interface Extension {
     /** Called when the extension is added to a server. */
@@ -14,7 +14,7 @@ declare module '../model/hook-types.js' {
   }
 }
 
-/** A method that is missing allows. No policy can open the meta channels to a remote client. */
+/** If a method is missing, its operation is allowed. No policy can open the meta channels to a remote client. */
 export interface SecurityPolicy extends Policy<BayeuxServer> {}
 
 /** The default export of a plugin module. */

@@ -5,7 +5,7 @@ export function withDeadline<T, Late = undefined>(
   onTimeout?: () => Late | Promise<Late>,
 ): Promise<T | Late> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => resolve(onTimeout?.() as Late), milliseconds);
+    const timer = setTimeout(() => resolve(Promise.resolve().then(onTimeout)), milliseconds);
     void promise.then(resolve, reject).then(() => clearTimeout(timer));
   });
 }

@@ -1,4 +1,4 @@
-/** Compares keys by their UTF-8 bytes, as the other engines do. `<` would put U+10000 before U+E000. */
+/** Compares keys by their UTF-8 bytes, as LMDB and Redis do. `<` would put U+10000 before U+E000. */
 export function compareKeys(a: string, b: string): number {
   const shared = Math.min(a.length, b.length);
   for (let at = 0; at < shared; at++) {

@@ -25,7 +25,7 @@ export async function inSlices<T>(items: Iterable<T>, visit: (item: T) => void):
   let visited = 0;
   for (const item of items) {
     visit(item);
-    const pause = ++visited % ITEMS_PER_CLOCK_READING === 0 && slice.pause();
-    if (pause) await pause;
+    const pause = visited++ % ITEMS_PER_CLOCK_READING === 0 && slice.pause();
+    if (pause) visited = await pause.then(() => 0);
   }
 }

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { BayeuxServer, memoryEngine } from 'perihelion';
 import { presence, presenceOf } from 'perihelion/extensions';
 import t from 'tap';
@@ -157,4 +158,18 @@ t.test('a join reads one key however many are there, and a failed write is repea
   t.strictSame(sizes.flat(), [1, 0, 1, 0]);
   t.equal((await who.members(ROOM)).length, 31);
   t.match(logs, [{ level: 'error', message: 'Storing presence failed' }]);
+});
+
+t.test('a listener does not run in the asynchronous context of the code that subscribed', async (t) => {
+  const storage = new AsyncLocalStorage();
+  const who = presence({ channels: [ROOM] });
+  const server = new BayeuxServer({ extensions: [who] });
+  t.teardown(() => server.stop());
+  await server.start();
+  const context = new Promise((resolve) => who.addListener({ joined: () => resolve(storage.getStore()) }));
+  const session = server.newLocalSession();
+  await session.handshake();
+  session.serverSession.user = 'ann';
+  await storage.run('a request', () => session.subscribe(ROOM, () => {}));
+  t.equal(await context, undefined);
 });

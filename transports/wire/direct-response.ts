@@ -43,7 +43,7 @@ export function endDirectly(response: Response, size: number, fill: (target: Buf
   if (!socket || descriptor < 0) return false;
   const bytes = borrow(head.length + size);
   fill(bytes, bytes.write(head, 'latin1'));
-  // Its tick is queued first, so the write is ahead of the response's `finish`.
+  // `writeSoon` queues its tick before `end` does, so the bytes are written before the response emits `finish`.
   writeSoon(socket, descriptor, bytes);
   response._headerSent = true;
   response.end();

@@ -5,12 +5,12 @@ import { borrow } from './direct-write.js';
 import { arraySize, type Messages, type Shared, writeArray } from './json-array.js';
 import { sharedBytesOf } from './shared-bytes.js';
 
-/** CometD's Java client refuses a message over 64 KiB. A message over this size gets a frame of its own. */
+/** CometD's Java client refuses a message over 64 KiB. Only a frame with one message may exceed this size. */
 const MAX_FRAME_BYTES = 32 * 1024;
 const FINAL_TEXT_FRAME = 0x81;
 const END_OF_ARRAY = Buffer.from(']');
 
-/** The text frames that hold these messages as JSON arrays. A lone piece is a small frame, and may be borrowed. */
+/** The text frames that hold these messages as JSON arrays. A single buffer may be memory from `borrow`. */
 export function framesOf(deliveries: Messages, replies: Messages): readonly Buffer[] {
   const shared = sharedBytesOf(deliveries);
   if (!shared || replies.length > 0) {

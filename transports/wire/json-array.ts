@@ -1,8 +1,7 @@
 import type { EncodedMessage } from '../../src/index.js';
-import { joinedSize, type SharedBytes, writeJoined } from './shared-bytes.js';
+import { COMMA, joinedSize, type SharedBytes, writeJoined } from './shared-bytes.js';
 
 const OPEN = 0x5b;
-const COMMA = 0x2c;
 const CLOSE = 0x5d;
 
 export type Messages = readonly EncodedMessage[];

@@ -3,7 +3,7 @@
 // a comparison, and at most a copy.
 import type { EncodedMessage } from '../../src/index.js';
 
-const COMMA = 0x2c;
+export const COMMA = 0x2c;
 
 /** The bytes of a list of messages that several connections are sent. */
 export class SharedBytes {

@@ -31,12 +31,12 @@ export function logIdOf(channel: string): Buffer {
   return createHash('sha256').update(channel).digest().subarray(0, LOG_ID_BYTES);
 }
 
-/** `h`, then the log. */
+/** The key of a log's head: `h`, then the log's id. */
 export function headKey(logId: Buffer): Buffer {
   return Buffer.concat([Buffer.from('h'), logId]);
 }
 
-/** `e`, the log, then the position. */
+/** The key of a log entry: `e`, the log's id, then the position. */
 export function entryKey(logId: Buffer, position: number): Buffer {
   const key = Buffer.allocUnsafe(1 + LOG_ID_BYTES + NUMBER_BYTES);
   key[0] = 0x65;
@@ -45,7 +45,7 @@ export function entryKey(logId: Buffer, position: number): Buffer {
   return key;
 }
 
-/** `s`, when the log is next to be swept, then the log. */
+/** A key of the sweep schedule: `s`, the time of the log's next sweep, then the log's id. */
 export function scheduleKey(time: number, logId: Buffer = Buffer.alloc(0)): Buffer {
   const key = Buffer.concat([Buffer.alloc(1 + NUMBER_BYTES, 's'), logId]);
   key.writeUIntBE(Math.min(time, LARGEST_NUMBER), 1, NUMBER_BYTES);

@@ -1,5 +1,5 @@
 // The arguments of commit.lua: a plan in JSON, the topics, then the text of each step in turn.
-// What a script costs grows with its arguments far more than with their length. So commits that cannot
+// A script's cost depends far more on the number of its arguments than on their length. So commits that cannot
 // conflict share a step, and unretained posts to the same topics share an argument.
 import type { Commit, Conflict, Post, Retention } from '../engine.js';
 import type { CommitResult, PendingCommit } from '../pending-commit.js';

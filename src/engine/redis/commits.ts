@@ -8,7 +8,7 @@ import type { Link } from './link.js';
 import { placeOf, type RedisSettings } from './options.js';
 import { scripts } from './script.js';
 
-/** Redis adds this to an error that a script ran into; any other refusal comes before the script starts. */
+/** Redis adds this to an error that a script ran into; any other error reply means that the script never started. */
 const FAILED_MIDWAY = /user_script/;
 
 /**
@@ -37,19 +37,19 @@ export class Commits {
     });
   }
 
-  /** Commits wait until this is called. */
+  /** Starts sending batches through `link`. Until this is called, commits wait. */
   sendThrough(link: Link): void {
     this.#link = link;
     this.#sendNext();
   }
 
-  confirm(outcome: BatchResult): void {
+  confirm(result: BatchResult): void {
     const batch = this.#sent;
-    if (batch?.number !== outcome.batch) return;
+    if (batch?.number !== result.batch) return;
     this.#lastApplied = batch.number;
     // The next batch leaves first, so that Redis works on it while this one is delivered.
     this.#finish();
-    batch.resultsIn(outcome).forEach((result, index) => settle(batch.commits[index]!, result));
+    batch.resultsIn(result).forEach((each, index) => settle(batch.commits[index]!, each));
   }
 
   /** Fails the commits that have not been sent. The batch that has been sent waits a while for `recover`. */
@@ -73,7 +73,7 @@ export class Commits {
     return !this.areRememberedIn(record) && (this.#abandoned !== undefined || this.#sent?.hasPosts === true);
   }
 
-  /** Settles the batch that was in doubt, by what Redis has on `record`. That is final, as the old link is fenced off. */
+  /** Settles the batch that was in doubt, by Redis's `record`. That is final, as the old link is fenced off. */
   recover(record: Welcome, current: Welcome): void {
     if (record.outcome) this.confirm(record.outcome);
     if (this.areRememberedIn(record)) {
@@ -106,7 +106,7 @@ export class Commits {
     void this.#send(batch, this.#link);
   }
 
-  /** Only a refusal is handled here. The result comes through the inbox, in order with the posts of other nodes. */
+  /** Only failures are handled here. The result comes through the inbox, in order with the posts of other nodes. */
   async #send(batch: Batch, link: Link): Promise<void> {
     try {
       if (!(await link.runAsNode(scripts.commit, batch.toArguments())) && this.#sent === batch)

@@ -33,7 +33,7 @@ export interface BatchResult {
   readonly batch: number;
   /** The ids of the entries appended, separated by spaces. */
   readonly stamps: string;
-  /** For each step that had a conflict, the indexes of what has changed. Its reads are counted first, then its lists. */
+  /** For each step that had a conflict, the indexes of what has changed. Reads are counted first, then lists. */
   readonly conflicts: Readonly<Record<number, readonly number[]>>;
   /** The new sequence number of each node that was sent posts. */
   readonly sequences: Readonly<Record<string, number>>;

@@ -11,9 +11,9 @@ const FORMAT = 1;
 const BEATS_PER_LEASE = 8;
 const RETRY_DELAY = { first: 25, longest: 400 };
 /** After Redis has restarted, commits wait this long for the other nodes to say again what they follow. */
-const WAIT_FOR_PEERS = 2000;
+const WAIT_FOR_OTHERS = 2000;
 
-/** This process as a member of the cluster, from `open` to `close`: it renews its lease, reads its inbox and reconnects. */
+/** This process in the cluster, from `open` to `close`. It renews its lease, reads its inbox and reconnects. */
 export class RedisNode {
   nodes: readonly string[] = [];
   readonly #commits: Commits;
@@ -24,14 +24,14 @@ export class RedisNode {
   #absence: PerihelionError | undefined = errorOf('STORE_CLOSED');
   /** The sequence number of the last message in the inbox. It is unset until the node has joined under its id. */
   #sequence: number | undefined;
-  /** The sequence number of the last posts that this node sent to each peer. */
-  #peerSequences = new Map<string, number>();
+  /** The sequence number of the last posts that this node sent to each other node. */
+  #sentSequences = new Map<string, number>();
   /** What Redis knew of the id whose lease was lost, until the node has joined under a new one. */
   #formerRecord: Welcome | undefined;
   #state: 'opening' | 'open' | 'closed' = 'opening';
   #heartbeat: NodeJS.Timeout | undefined;
   #retry: NodeJS.Timeout | undefined;
-  #waitForPeers: NodeJS.Timeout | undefined;
+  #waitForOthers: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly settings: RedisSettings,
@@ -99,7 +99,7 @@ export class RedisNode {
 
   #joinArguments({ nodeId, number }: Link): string[] {
     const isReturning = this.#sequence !== undefined;
-    const sequences = isReturning ? { ...Object.fromEntries(this.#peerSequences), [nodeId]: this.#sequence } : {};
+    const sequences = isReturning ? { ...Object.fromEntries(this.#sentSequences), [nodeId]: this.#sequence } : {};
     const state = [isReturning ? 'returning' : 'new', JSON.stringify(sequences), nodeId];
     return [nodeId, number, String(FORMAT), ...this.#leaseArguments(), ...state].concat(this.follows.takeAll());
   }
@@ -115,8 +115,8 @@ export class RedisNode {
     if (welcome) this.#welcomed(link, welcome, hasGap);
     else if (hasGap) this.#tell(() => this.host.missed());
     if (roster) this.#noteRoster(link, roster);
-    for (const [peer, sent] of Object.entries((outcome ?? welcome?.outcome)?.sequences ?? {})) {
-      if (sent > (this.#peerSequences.get(peer) ?? Infinity)) this.#peerSequences.set(peer, sent);
+    for (const [other, sent] of Object.entries((outcome ?? welcome?.outcome)?.sequences ?? {})) {
+      if (sent > (this.#sentSequences.get(other) ?? Infinity)) this.#sentSequences.set(other, sent);
     }
     if (outcome) this.#commits.confirm(outcome);
     forEachPost(frames, (header, body, stamp) => this.#tell(() => this.host.receive(header, body, stamp)));
@@ -133,7 +133,7 @@ export class RedisNode {
     this.#absence = undefined;
     this.#formerRecord = undefined;
     this.#heartbeat = setInterval(() => this.#beat(link), this.#beatInterval);
-    this.#waitForPeers = setTimeout(() => this.#startCommitting(link), WAIT_FOR_PEERS);
+    this.#waitForOthers = setTimeout(() => this.#startCommitting(link), WAIT_FOR_OTHERS);
     void this.follows.sync();
     if (hasGap || former || this.#commits.mayHaveLostPosts(welcome)) this.#tell(() => this.host.missed());
     this.#commits.recover(former ?? welcome, welcome);
@@ -149,17 +149,17 @@ export class RedisNode {
   }
 
   #noteRoster(link: Link, roster: Roster): void {
-    if (roster.awaited === 0 && this.#waitForPeers) this.#startCommitting(link);
+    if (roster.awaited === 0 && this.#waitForOthers) this.#startCommitting(link);
     const nodes = roster.nodes.split(' ').sort();
     if (nodes.join() === this.nodes.join()) return;
     this.nodes = nodes;
-    this.#peerSequences = new Map(nodes.map((node) => [node, this.#peerSequences.get(node) ?? 0]));
+    this.#sentSequences = new Map(nodes.map((node) => [node, this.#sentSequences.get(node) ?? 0]));
     this.#tell(() => this.host.nodesChanged());
   }
 
   #startCommitting(link: Link): void {
-    clearTimeout(this.#waitForPeers);
-    this.#waitForPeers = undefined;
+    clearTimeout(this.#waitForOthers);
+    this.#waitForOthers = undefined;
     this.#commits.sendThrough(link);
   }
 
@@ -169,7 +169,7 @@ export class RedisNode {
 
   #linkBroke(failure: PerihelionError): void {
     clearInterval(this.#heartbeat);
-    clearTimeout(this.#waitForPeers);
+    clearTimeout(this.#waitForOthers);
     const wasAvailable = this.isAvailable;
     if (this.#state === 'open' && failure.code !== this.#absence?.code) {
       this.host.logger.error({ err: failure }, 'Redis is away. Publishes and tasks fail until it is back');

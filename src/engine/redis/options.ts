@@ -20,7 +20,7 @@ export const redisOptions = z
       .optional(),
     /** How long a node may be silent before the others count it as dead. */
     lease: milliseconds.min(100).default(8000),
-    /** How long Redis may be silent before it counts as away. A commit whose answer was lost then waits as long again. */
+    /** How long Redis may be silent before it counts as away. A commit with a lost answer then waits as long again. */
     timeout: milliseconds.min(100).default(4000),
   })
   .refine(({ url, tls }) => !tls || /^rediss:/i.test(url), { path: ['tls'], error: 'it needs a rediss:// URL' });

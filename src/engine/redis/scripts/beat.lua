@@ -14,11 +14,11 @@ local clock = advanceClock(maxStep)
 redis.call('ZADD', LEASES, clock + lease, node)
 
 local dead = redis.call('ZRANGEBYSCORE', LEASES, '-inf', clock)
-for _, peer in ipairs(dead) do
-  removeNode(peer)
-  redis.call('HDEL', nodeKey(peer), 'link')
-  redis.call('HSET', nodeKey(peer), 'dead', 1)
-  redis.call('EXPIRE', nodeKey(peer), REMEMBER_THE_DEAD)
+for _, other in ipairs(dead) do
+  removeNode(other)
+  redis.call('HDEL', nodeKey(other), 'link')
+  redis.call('HSET', nodeKey(other), 'dead', 1)
+  redis.call('EXPIRE', nodeKey(other), REMEMBER_THE_DEAD)
 end
 
 if #dead > 0 then

@@ -1,6 +1,6 @@
 #!lua flags=no-cluster
--- Applies a batch of commits, sends each other node its share of the posts, and tells the node
--- that made the batch its outcome, through its inbox. batch.ts describes the arguments.
+-- Applies a batch of commits, sends each other node its share of the posts, and sends the result
+-- to the inbox of the node that made the batch. batch.ts describes the arguments.
 
 local node, link = take(), take()
 if isFenced(node, link) then
@@ -17,11 +17,11 @@ for route = 1, #plan.routes do
   inboxesByRoute[route] = {}
 end
 if plan.topicCount > 0 then
-  for _, peer in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
-    if peer ~= node then
-      local follows = callForAll('SMISMEMBER', followsKey(peer), ARGV, topicsFrom, topicsTo)
+  for _, other in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
+    if other ~= node then
+      local follows = callForAll('SMISMEMBER', followsKey(other), ARGV, topicsFrom, topicsTo)
       local inbox = {}
-      inboxes[peer] = inbox
+      inboxes[other] = inbox
       for route, topics in ipairs(plan.routes) do
         for _, topic in ipairs(topics) do
           if follows[topic] == 1 then
@@ -140,25 +140,25 @@ end
 local sequences = {}
 if plan.topicCount > 0 then
   -- What an awaited node follows is not known, so it has to assume that it missed something.
-  for _, peer in ipairs(redis.call('SMEMBERS', AWAITED)) do
-    redis.call('HSET', nodeKey(peer), 'gap', 1)
-    inboxes[peer] = nil
+  for _, other in ipairs(redis.call('SMEMBERS', AWAITED)) do
+    redis.call('HSET', nodeKey(other), 'gap', 1)
+    inboxes[other] = nil
   end
 end
-for peer, inbox in pairs(inboxes) do
+for other, inbox in pairs(inboxes) do
   if #inbox > 0 then
-    sequences[peer] = redis.call('HINCRBY', nodeKey(peer), 'sequence', 1)
-    publish(peer, redis.call('HGET', nodeKey(peer), 'link'), digits(sequences[peer]), '', table.concat(inbox))
+    sequences[other] = redis.call('HINCRBY', nodeKey(other), 'sequence', 1)
+    publish(other, redis.call('HGET', nodeKey(other), 'link'), digits(sequences[other]), '', table.concat(inbox))
   end
 end
 
 -- It is stored as well, for the node to ask for if its connection breaks now.
-local outcome = cjson.encode({
+local result = cjson.encode({
   batch = plan.batch,
   stamps = table.concat(stamps, ' '),
   conflicts = conflicts,
   sequences = sequences,
 })
-redis.call('HSET', nodeKey(node), 'outcome', outcome)
-notify(node, '{"outcome":' .. outcome .. '}')
+redis.call('HSET', nodeKey(node), 'outcome', result)
+notify(node, '{"outcome":' .. result .. '}')
 return false

@@ -5,7 +5,7 @@
 local node, link, format = take(), take(), take()
 local lease, maxStep = tonumber(take()), tonumber(take())
 local isReturning = take() == 'returning'
--- For the node itself and each peer that it knows, the highest sequence number that it has seen.
+-- For the node itself and each other node that it knows, the highest sequence number that it has seen.
 local sequences = cjson.decode(take())
 
 local stored = redis.call('HMGET', META, 'format', 'run')
@@ -24,18 +24,18 @@ local info = redis.pcall('INFO', 'server')
 local run = type(info) == 'string' and string.match(info, 'run_id:(%x+)') or 'hidden'
 if stored[2] ~= run then
   -- Redis has restarted, with all, some or none of its data. The first node that is back restores the leases
-  -- of the peers that it knows. Each of them has to say again what it follows.
+  -- of the other nodes that it knows. Each of them has to say again what it follows.
   redis.call('HSET', META, 'format', format, 'run', run)
   if isReturning and not state[4] then
-    for peer in pairs(sequences) do
-      if redis.call('HEXISTS', nodeKey(peer), 'dead') == 0 then
-        redis.call('ZADD', LEASES, clock, peer)
+    for other in pairs(sequences) do
+      if redis.call('HEXISTS', nodeKey(other), 'dead') == 0 then
+        redis.call('ZADD', LEASES, clock, other)
       end
     end
   end
-  for _, peer in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
-    redis.call('ZADD', LEASES, clock + lease, peer)
-    redis.call('SADD', AWAITED, peer)
+  for _, other in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
+    redis.call('ZADD', LEASES, clock + lease, other)
+    redis.call('SADD', AWAITED, other)
   end
 end
 
@@ -51,10 +51,10 @@ redis.call('SREM', AWAITED, node)
 redis.call('UNLINK', followsKey(node))
 callForAll('SADD', followsKey(node), ARGV, taken + 1)
 
--- If Redis has forgotten a delivery that its sender knows of, this shows the gap to the node that it was for.
-for peer, seen in pairs(sequences) do
-  if redis.call('ZSCORE', LEASES, peer) and seen > tonumber(redis.call('HGET', nodeKey(peer), 'sequence') or -1) then
-    redis.call('HSET', nodeKey(peer), 'sequence', digits(seen))
+-- Redis may have lost count of the posts sent to a node. Raising the count to what was seen shows that node the gap.
+for other, seen in pairs(sequences) do
+  if redis.call('ZSCORE', LEASES, other) and seen > tonumber(redis.call('HGET', nodeKey(other), 'sequence') or -1) then
+    redis.call('HSET', nodeKey(other), 'sequence', digits(seen))
   end
 end
 redis.call('HINCRBY', key, 'sequence', state[3] and 1 or 0)

@@ -22,7 +22,7 @@ local function logKey(channel)
   return prefix .. 'log:' .. channel
 end
 
--- hash: link (its connection), sequence (deliveries sent to it), outcome (of its last batch), gap, dead
+-- hash: link (its current link's number), sequence (inbox messages with posts), outcome (of its last batch), gap, dead
 local function nodeKey(node)
   return prefix .. 'node:' .. node
 end
