@@ -72,7 +72,8 @@ export class Channel {
 
   /** @internal Passes on a member's data as it came: numbers keep their digits, and a binary chunk its flags. */
   async forward(sender: ClientSession, source: Message): Promise<void> {
-    await this.#publish([...new Map(await this.#members()).values()], sender, source.data ?? null, source);
+    const sessionIds = (await this.#members()).map(([, sessionId]) => sessionId);
+    await this.#publish(sessionIds, sender, source.data ?? null, source);
   }
 
   /** All members leave, and the name is free again. */

@@ -103,7 +103,7 @@ export class Logins {
       await scope.finish();
     }
 
-    for (const [channel] of await records.channelsOf(id).list()) records.forgetMember(channel, id);
+    for (const channel of await records.channelsOf(id).keys()) records.forgetMember(channel, id);
     if ((await records.users.get(userKey(record.name))) === id) records.users.delete(userKey(record.name));
     records.logins.delete(id);
     if (!endReason) await server.to({ sessionIds: [record.sessionId] }).disconnect();

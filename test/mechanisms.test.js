@@ -3,24 +3,20 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BayeuxServer } from 'perihelion';
 import t from 'tap';
 import { cleanUpDeadNodes, Reconciler, Sequence } from '../dist/src/internal.js';
-
-function pending() {
-  let resolve;
-  return { promise: new Promise((settle) => (resolve = settle)), resolve };
-}
+import { latch } from './scheduler/support.js';
 
 t.test('a sequence keeps values and jobs in one order, and a job that fails holds up nothing', async (t) => {
   const sequence = new Sequence();
-  const [value, job] = [pending(), pending()];
+  const [value, job] = [latch(), latch()];
   const done = [];
-  sequence.add(value.promise, (name) => done.push(name));
-  const slow = sequence.run(() => job.promise.then((name) => done.push(name)));
+  sequence.add(value, (name) => done.push(name));
+  const slow = sequence.run(() => job.then((name) => done.push(name)));
   const failing = t.rejects(sequence.run(() => Promise.reject(new Error('no'))));
   sequence.add('last', (name) => done.push(name));
-  job.resolve('job');
+  job.open('job');
   await nextTurn();
   t.strictSame(done, []);
-  value.resolve('value');
+  value.open('value');
   await Promise.all([slow, failing]);
   t.strictSame([done, sequence.length], [['value', 'job', 'last'], 0]);
 });

@@ -1,4 +1,4 @@
-// Screens, commits and applies everything that clients can observe.
+// Screens, commits and applies publishes and the other effects.
 export { Committer } from './committer.js';
 export { Effects } from './effects.js';
 export type { Address, Instruction } from './instructions.js';
